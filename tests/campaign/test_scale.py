@@ -2,14 +2,15 @@
 
 import logging
 import os
+import shutil
 import socket
 
 import pytest
 
-from skysounder.campaign import FlightResult, load_campaign, run_campaign, scheduling
+from skysounder.campaign import FlightResult, cache, load_campaign, run_campaign, scheduling
 from skysounder.campaign.cache import Cache
 from tests.campaign.editing import rerecord
-from tests.conftest import missing
+from tests.conftest import ROOT, missing
 
 
 def reused(outcome):
@@ -40,6 +41,20 @@ def test_a_changed_input_is_noticed(day, cli):
         content = path.read_bytes()
         path.write_bytes(content[:-4] + bytes(4) if name.endswith("data") else content + b"\n")
         assert reused(day.run(cli)) == [False], name
+
+
+def test_a_change_to_any_module_outdates_the_cache(tmp_path, monkeypatch):
+    package = shutil.copytree(
+        ROOT / "oot_blocks/skysounder", tmp_path / "skysounder", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    installed = cache.code_digest()
+    monkeypatch.setattr(cache, "__file__", package / "campaign/cache.py")
+    modules, digests = list(package.rglob("*.py")), {cache.code_digest.__wrapped__()}
+    assert digests == {installed} and package / "models/elevation.py" in modules
+    for module in modules:
+        module.write_text(module.read_text() + "#")
+        digests.add(cache.code_digest.__wrapped__())
+    assert len(digests) == len(modules) + 1
 
 
 def test_the_cache_keeps_every_value_and_survives_damage(day):

@@ -19,19 +19,17 @@ MAX_ENTRY_BYTES = 256 << 20
 
 _HASHED_BYTES = 1 << 20
 _ENTRY_NAME = re.compile(r"[0-9a-f]{32}\.json")
-# The parts whose code decides a flight's numbers.
-_SOURCES = ("*.py", "campaign/*.py", "dsp/*.py", "flight/**/*.py", "recording/*.py", "tables/*.py")
 
 Record = TypeVar("Record")
 
 
 @functools.cache
 def code_digest() -> str:
-    """A hash of the code behind the numbers. Two installs from git can share a version number."""
+    """A hash of the whole library. Two installs from git can share a version number."""
     package = Path(__file__).resolve().parent.parent
     digest = hashlib.sha256()
-    for path in sorted(path for pattern in _SOURCES for path in package.glob(pattern)):
-        digest.update(path.read_text(encoding="utf-8").encode())
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
+        digest.update(f"{name}\0{(package / name).read_text(encoding='utf-8')}\0".encode())
     return digest.hexdigest()
 
 
