@@ -9,7 +9,7 @@ from gnuradio import gr
 
 from benchmarks import Result
 from skysounder import blocks, dsp
-from skysounder.blocks.player import REPLAY_BUFFER_ITEMS
+from skysounder.blocks.sigmf_source import REPLAY_BUFFER_ITEMS
 from skysounder.simulation.rician import Link, RicianChannel
 
 RATE_HZ = 32_000

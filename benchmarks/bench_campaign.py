@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import Result
-from skysounder.campaign.clock import estimate_clock
+from skysounder.campaign.clock_search import estimate_clock
 from skysounder.flight import Track, write_log
 from skysounder.recording import CollectionWriter
 from skysounder.simulation.rician import Link, RicianChannel

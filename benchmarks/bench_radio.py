@@ -26,8 +26,8 @@ def _radio(settings, paced):
     """A source of two channels that needs no Python while it runs."""
     from gnuradio import blocks, gr
 
-    from skysounder.blocks import tags
-    from skysounder.radio.plan import ReceivePlan
+    from skysounder.blocks._runtime import tags
+    from skysounder.hardware.plan import ReceivePlan
     from skysounder.simulation.rician import Link, RicianChannel
 
     rate_hz, size = settings.radio_rate_hz, gr.sizeof_gr_complex
@@ -66,7 +66,8 @@ def _share_percent(paced: bool, duration_s: float, each_window: bool = False) ->
     import pytest
 
     from skysounder.dsp import kernel_name
-    from skysounder.radio import ReceiverSettings, capture, device, graph
+    from skysounder.hardware import device
+    from skysounder.radio import ReceiverSettings, capture, graph
     from skysounder_apps.commands.capture import status_line
     from tests.radio.standin import Rig, install
 

@@ -12,11 +12,12 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from skysounder import __version__
+from skysounder.cautions import collecting
 from skysounder.errors import InputError, SkySounderError
 from skysounder_apps.commands import COMMANDS
-from skysounder_apps.terminal import note, printable, warn
+from skysounder_apps.output import EXIT_BAD_INPUT
+from skysounder_apps.terminal import describe_failure, note, printable, warn
 
-EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
 EXIT_BROKEN_PIPE = 141
 
@@ -33,7 +34,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _WarningHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        warn(record.getMessage())
+        warn(record.getMessage(), getattr(record, "code", None))
 
 
 def command_names() -> list[str]:
@@ -76,15 +77,8 @@ def _dispatch(argv: Sequence[str]) -> int:
         print(f"skysounder {__version__}")
         return 0
     args = command_parser(argv[0]).parse_args(argv[1:])
-    return int(args.run(args))
-
-
-def describe_failure(error: Exception) -> str:
-    """One line for an error of ours or of the file system."""
-    if isinstance(error, OSError) and error.strerror:
-        where = f"{error.filename}: " if error.filename else ""
-        return f"{where}{error.strerror}; check the path, its permissions and the free space"
-    return " ".join(str(error).splitlines())
+    with collecting(with_workers=True) as args.heard:
+        return int(args.run(args))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -96,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(handler)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            warnings.showwarning = lambda message, *_, **__: warn(message, getattr(message, "code", None))
             return _dispatch(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -11,7 +11,20 @@ __all__ = [
 
 
 class SkySounderError(Exception):
-    """Base of every error that the library raises on purpose."""
+    """Base of every error that the library raises on purpose.
+
+    Parameters
+    ----------
+    *args
+        The message, as for any exception.
+    remedy : str, optional
+        What to do. It ends the message, and stays apart as ``remedy`` for code that shows it by itself.
+        ``cause`` is then the rest.
+    """
+
+    def __init__(self, *args: object, remedy: str | None = None) -> None:
+        self.cause, self.remedy = str(args[0]) if args else "", remedy
+        super().__init__(*(args if remedy is None else [f"{self.cause}; {remedy}"]))
 
 
 class InputError(SkySounderError, ValueError):
@@ -31,4 +44,6 @@ class DeviceError(SkySounderError):
 
 
 class RangeWarning(UserWarning):
-    """A model answered outside the range it was made for."""
+    """A model answered outside the range it was made for. ``code`` is that of its caution."""
+
+    code = "extrapolated"

@@ -1,4 +1,4 @@
-"""Physical constants and decibel conversions."""
+"""Physical constants, decibels and angles."""
 
 from typing import Any
 
@@ -25,3 +25,10 @@ def from_db(level_db: ArrayLike) -> Any:
 def free_space_loss_db(distance_m: ArrayLike, frequency_hz: ArrayLike) -> Any:
     """Friis loss between isotropic antennas, ``20 log10(4 pi d f / c)``."""
     return 2.0 * to_db(4.0 * np.pi * np.multiply(distance_m, frequency_hz) / SPEED_OF_LIGHT_M_S)
+
+
+def wrap_deg(angle_deg: ArrayLike) -> Any:
+    """The same direction, from -180 up to 180."""
+    angle = np.asarray(angle_deg, dtype=np.float64)
+    # Unlike a remainder, this leaves every digit of an angle that is in range already.
+    return angle - 360.0 * np.floor((angle + 180.0) / 360.0)

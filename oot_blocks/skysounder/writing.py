@@ -12,6 +12,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from skysounder.cautions import Caution
+
+SUMMARY_FILE = "summary.json"
 CSV_DECIMALS = 4
 CSV_SIGNIFICANT_DIGITS = 7
 # The end of a file that is searched for its last whole line.
@@ -45,6 +48,8 @@ def plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
+    if isinstance(value, Caution):
+        return value.document()
     if is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, Mapping):
@@ -57,6 +62,17 @@ def plain(value: Any) -> Any:
 def to_json(value: Any, *, indent: int | None = 2) -> str:
     """Strict JSON of mappings, sequences, dataclasses and NumPy values."""
     return json.dumps(plain(value), indent=indent, allow_nan=False)
+
+
+def write_json(path: Path, value: Any, *, sync: bool = False) -> None:
+    """Replace ``path`` with ``value`` as strict JSON."""
+    write_atomically(path, to_json(value) + "\n", sync=sync)
+
+
+def write_summary(folder: Path, document: Mapping[str, Any], *, sync: bool = False) -> None:
+    """Write a result's ``summary.json``, which always names its format and lists its cautions."""
+    assert "format" in document and "cautions" in document
+    write_json(folder / SUMMARY_FILE, document, sync=sync)
 
 
 def csv_cell(value: Any) -> str:

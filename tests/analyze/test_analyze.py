@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from skysounder.diagnostics import k_against_window, power_spectrum, rice_density, rice_fit
+from skysounder.analysis.diagnostics import k_against_window, power_spectrum, rice_density, rice_fit
 from skysounder.dsp import FLAG_MEANINGS
 from skysounder.recording import Annotation, CollectionWriter, open_recording
 from tests.dsp.signals import RATE, WINDOW, carrier, likelihood_maximum_db, measure, noise, rician
@@ -146,7 +146,7 @@ def test_the_report_is_one_page_that_explains_every_flag(cli, tmp_path):
     assert "&lt;b&gt;$x_$" in page
     assert "<b>$x" not in page
     assert "450.0 Hz" in page or "450.2 Hz" in page
-    assert "Channel 0: left out 3000 samples" in page
+    assert "channels 0, 1:</span> left out 3000 samples" in page
     assert all(name in page for name in FLAG_MEANINGS)
 
 

@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
+from skysounder.analysis.results import SUMMARY_FORMAT
 from skysounder.formats import check_format
-from skysounder.results import SUMMARY_FORMAT
 from skysounder.tables import read_table
-from skysounder_apps.cw_view import channel_table, pair_sentence
 from skysounder_apps.reports.page import REPORT_FORMAT
+from skysounder_apps.terminal.cw import channel_table, pair_sentence
 from tests.conftest import ROOT
 
 FORMATS = ROOT / "tests/fixtures/formats"

@@ -8,7 +8,7 @@ import pmt
 from gnuradio import blocks as stock
 from gnuradio import gr
 
-from skysounder.blocks import tags
+from skysounder.blocks._runtime import tags
 from skysounder.recording import Annotation, CollectionWriter
 from skysounder.simulation.rician import Link, RicianChannel
 from skysounder.utc import parse_utc

@@ -13,7 +13,7 @@ from skysounder.recording import open_recording
 from skysounder.simulation.cw import write_recording
 from skysounder.simulation.rician import Link
 from skysounder_apps import bundle_main
-from skysounder_apps.bundling import write_bundle
+from skysounder_apps.install.bundle import write_bundle
 from tests.conftest import ROOT
 
 pytestmark = pytest.mark.gnuradio

@@ -15,7 +15,7 @@ import yaml
 import skysounder
 from skysounder.recording import open_recording
 from skysounder.resources import resource_dir
-from skysounder_apps import grc
+from skysounder_apps.install import launcher
 from tests.conftest import ROOT
 
 pytestmark = pytest.mark.gnuradio
@@ -153,10 +153,10 @@ def test_an_install_without_gnu_radio_borrows_companion_s_python(tmp_path, monke
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("GRC_BLOCKS_PATH", "/theirs")
-    launcher = grc.find_launcher()
-    assert launcher.python == with_gnuradio
-    assert launcher.environment["GRC_BLOCKS_PATH"] == f"{resource_dir('grc')}{os.pathsep}/theirs"
-    shared = Path(launcher.environment["PYTHONPATH"].split(os.pathsep)[0])
+    found = launcher.find_launcher()
+    assert found.python == with_gnuradio
+    assert found.environment["GRC_BLOCKS_PATH"] == f"{resource_dir('grc')}{os.pathsep}/theirs"
+    shared = Path(found.environment["PYTHONPATH"].split(os.pathsep)[0])
     assert [path.resolve() for path in shared.iterdir()] == [Path(skysounder.__file__).resolve().parent]
 
 
@@ -165,7 +165,7 @@ def launched(monkeypatch, tmp_path):
     """What `companion` would have started."""
     commands = []
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(grc, "find_launcher", lambda: grc.Launcher(sys.executable, {}))
+    monkeypatch.setattr(launcher, "find_launcher", lambda: launcher.Launcher(sys.executable, {}))
     monkeypatch.setattr(os, "execve", lambda _, command, __: commands.append(command[3:]) or 0)
     return commands
 
@@ -190,8 +190,8 @@ def test_refusals(cli, launched, monkeypatch):
 
 
 def test_no_gnu_radio_gets_one_line(cli, monkeypatch):
-    monkeypatch.setattr(grc, "_USABLE", "import no_gnuradio_here")
-    monkeypatch.setattr(grc, "_other_pythons", list)
+    monkeypatch.setattr(launcher, "_USABLE", "import no_gnuradio_here")
+    monkeypatch.setattr(launcher, "_other_pythons", list)
     assert "apt install gnuradio" in cli("companion").refusal
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from skysounder.errors import DeviceError
-from skysounder_apps import grc, health
+from skysounder_apps.install import health, launcher
 
 pytestmark = pytest.mark.gnuradio
 
@@ -49,8 +49,8 @@ def test_a_block_that_companion_cannot_load_is_named(monkeypatch):
 
 def test_a_laptop_without_gnu_radio_is_not_broken(cli, monkeypatch):
     monkeypatch.setattr(health, "_installed", lambda module: module != "gnuradio")
-    monkeypatch.setattr(grc, "_USABLE", "import no_gnuradio_here")
-    monkeypatch.setattr(grc, "_other_pythons", list)
+    monkeypatch.setattr(launcher, "_USABLE", "import no_gnuradio_here")
+    monkeypatch.setattr(launcher, "_other_pythons", list)
     outcome = cli("doctor", "--json")
     assert outcome.code == 0
     assert [by_name(outcome)[name]["status"] for name in ("GNU Radio", "Companion")] == ["absent", "absent"]

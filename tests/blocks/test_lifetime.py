@@ -8,7 +8,7 @@ from gnuradio import blocks as stock
 from gnuradio import gr
 
 from skysounder import blocks
-from skysounder.blocks.base import Kept
+from skysounder.blocks._runtime.base import Kept
 from tests.blocks.graphs import RATE_HZ, awkward_recording, join, run
 
 pytestmark = pytest.mark.gnuradio

@@ -1,4 +1,5 @@
 import dataclasses
+import sys
 import threading
 
 import numpy as np
@@ -9,10 +10,10 @@ from gnuradio import gr
 
 from skysounder import blocks, dsp
 from skysounder.analysis import analyze
-from skysounder.blocks import sounding
+from skysounder.analysis.results import WindowsCsv, summary_document
+from skysounder.blocks._runtime.tags import annotation_value
 from skysounder.errors import SkySounderError
 from skysounder.recording import open_recording
-from skysounder.results import WindowsCsv, summary_document
 from tests.blocks.graphs import (
     RATE_HZ,
     START_NS,
@@ -96,7 +97,7 @@ def test_a_radio_s_tags_give_the_windows_that_analyze_finds_in_its_recording(tmp
         tag(0, "rx_freq", pmt.from_double(2.5e9)),
         tag(7_777, "rx_freq", pmt.from_double(2.4e9)),
     ]
-    clipping = [tag(5_600, "annotation", blocks.tags.annotation_value("clipped", 10))]
+    clipping = [tag(5_600, "annotation", annotation_value("clipped", 10))]
     parts, sink = [], blocks.sigmf_sink(tmp_path, RATE_HZ)
     block = blocks.metrics(RATE_HZ, 2, SETTINGS, on_windows=parts.append)
     run(feed(gr.top_block(), fading(10_000), block, sink, tagged=[times, clipping], chunk=900))
@@ -174,7 +175,7 @@ def stuck_metrics(parts, *, live):
 
 
 def test_slow_live_metrics_drop_and_count_windows_and_the_recorder_goes_on(tmp_path, monkeypatch):
-    monkeypatch.setattr(sounding, "MAX_BACKLOG_S", 0.004)
+    monkeypatch.setattr(sys.modules["skysounder.blocks.metrics"], "MAX_BACKLOG_S", 0.004)
     samples, parts = fading(60_000), []
     (block, release), sink = stuck_metrics(parts, live=True), blocks.sigmf_sink(tmp_path, 1e6)
     graph = feed(gr.top_block(), samples, block, sink)
@@ -190,7 +191,7 @@ def test_slow_live_metrics_drop_and_count_windows_and_the_recorder_goes_on(tmp_p
 
 
 def test_live_metrics_take_up_again_after_a_stall(monkeypatch):
-    monkeypatch.setattr(sounding, "MAX_BACKLOG_S", 0.004)
+    monkeypatch.setattr(sys.modules["skysounder.blocks.metrics"], "MAX_BACKLOG_S", 0.004)
     parts, graph = [], gr.top_block()
     block, release = stuck_metrics(parts, live=True)
     for port, row in enumerate(fading(1_000)):
@@ -231,7 +232,7 @@ def test_slow_metrics_in_a_replay_drop_nothing():
 
 
 def test_metrics_that_hang_do_not_keep_a_live_graph_from_ending(monkeypatch):
-    monkeypatch.setattr(sounding, "STOP_TIMEOUT_S", 0.01)
+    monkeypatch.setattr(sys.modules["skysounder.blocks.metrics"], "STOP_TIMEOUT_S", 0.01)
     block, entered, release = (
         blocks.metrics(1e6, 2, SETTINGS, live=True),
         threading.Event(),

@@ -15,8 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skysounder import blocks
-from skysounder.blocks import pacing, tags
-from skysounder.blocks.clock import StreamClock
+from skysounder.blocks._runtime import pacing, tags
+from skysounder.blocks._runtime.stream_clock import StreamClock
 from skysounder.errors import InputError
 from skysounder.recording import Annotation, WriteError, open_recording, writer
 from tests.blocks.graphs import (

@@ -75,7 +75,7 @@ def test_messages_become_tags_and_annotations_at_their_samples(kit, tmp_path):
 
 
 def test_a_flood_of_positions_is_bounded_and_thinned(kit):
-    from skysounder.blocks.tagger import MAX_WAITING, POSITION_ANNOTATION_BURST
+    from skysounder.blocks.bridge_tagger import MAX_WAITING, POSITION_ANNOTATION_BURST
 
     tagger = kit.blocks.bridge_tagger(1e9, 1)
     for _ in range(MAX_WAITING["position"] + 5):
@@ -93,7 +93,7 @@ def test_a_flood_of_positions_is_bounded_and_thinned(kit):
 
 def test_the_tagger_decodes_nothing_in_its_handler_and_no_list_at_all(kit, monkeypatch):
     """The scheduler serves messages before samples, so a handler slower than the sender starves them."""
-    from skysounder.blocks import messages
+    from skysounder.blocks._runtime import messages
 
     decoded, decode = [], messages._decode
     monkeypatch.setattr(messages, "_decode", lambda *given: decoded.append(1) or decode(*given))

@@ -6,7 +6,7 @@ import pytest
 
 from skysounder.beams import best_sweeps, read_sweeps
 from skysounder.bridge import Publisher, Subscriber
-from skysounder.control.journal import Journal
+from skysounder.control.logbook import Logbook
 from tests.bridge.peers import ANY_PORT, FIXTURES, PATIENCE_S, free_endpoint, rows
 
 QUICK = ("--interval-s", 0.001)
@@ -60,7 +60,7 @@ def test_the_real_sweeps_replay_to_their_end_and_keep_the_published_fit(controll
 
 
 def test_a_turn_weakens_the_link_and_the_next_sweep_follows_it(controller, tmp_path, monkeypatch):
-    from skysounder.beams.backends import SimulatorBackend
+    from skysounder.control.backends import SimulatorBackend
 
     monkeypatch.setattr("skysounder.control.schedule.WEAK_LINK_S", 0.05)
     monkeypatch.setattr("skysounder.control.loop.REPORT_S", 0.01)
@@ -150,7 +150,7 @@ def test_the_first_files_still_open_and_are_carried_on_after_a_torn_line(control
 
 
 def test_a_folder_in_use_or_with_other_files_is_left_alone(controller, tmp_path):
-    with closing(Journal(tmp_path / "out", simulated=True)):
+    with closing(Logbook(tmp_path / "out", simulated=True)):
         assert "another controller" in controller().refusal
     for name in ("sweeps.csv", "decisions.csv"):
         (tmp_path / "out" / name).write_text("mine,all\n1,2\n")
@@ -164,9 +164,9 @@ def test_a_folder_in_use_or_with_other_files_is_left_alone(controller, tmp_path)
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (("--interval-s", "nan"), "out of range"),
-        (("--distance-m", -6), "out of range"),
-        (("--max-sweeps", 1.5), "invalid integer"),
+        (("--interval-s", "nan"), "--interval-s is nan; give a value from 0"),
+        (("--distance-m", -6), "--distance-m is -6; give a value from 0.1"),
+        (("--max-sweeps", 1.5), "invalid int"),
         (("--backend", "mesh"), "give --config"),
         (("--backend", "replay"), "give --sweeps"),
         (("--backend", "simulator", "--sweeps", "a.csv"), "is for the replay"),

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skysounder.beams.backends import MeshBackend, Node, RestClient
+from skysounder.control.backends import MeshBackend, Node, RestClient
 from skysounder.errors import DeviceError, InputError, SkySounderError
 from tests.bridge.mesh_server import BEST, NOISE_DBM, RX_MAC, TX_MAC, Mesh
 from tests.bridge.peers import FIXTURES, free_endpoint, rows
@@ -121,7 +121,7 @@ def test_a_scan_that_ends_badly_says_why(mesh, backend, outcome, cause):
     ],
 )
 def test_each_refusal_is_one_clear_line(mesh, backend, reply, cause, monkeypatch):
-    monkeypatch.setattr("skysounder.beams.backends.rest.MAX_REPLY_BYTES", 65_536)
+    monkeypatch.setattr("skysounder.control.backends.rest.MAX_REPLY_BYTES", 65_536)
     assert len(gzip.compress(b" " * 70_000)) < 65_536  # so the limit is met only on inflating
     mesh.faults["startScan"] = [reply]
     with pytest.raises(DeviceError, match=cause):

@@ -7,8 +7,8 @@ from rich.console import Console
 
 from skysounder.bridge import Message, Publisher, Subscriber
 from skysounder.writing import to_json
-from skysounder_apps.monitor_state import MonitorState
-from skysounder_apps.monitor_view import screen, status_line, trend
+from skysounder_apps.terminal.monitor import screen, status_line, trend
+from skysounder_apps.terminal.monitor_state import MonitorState
 from tests.bridge.peers import ANY_PORT, free_endpoint, until
 
 METRICS = {
@@ -36,7 +36,9 @@ def drawn(state):
 
 
 def test_the_screen_shows_every_figure_and_marks_old_ones(subscriber, monkeypatch):
-    monkeypatch.setattr("skysounder_apps.monitor_state.time", type("Clock", (), {"monotonic": lambda: now_s}))
+    monkeypatch.setattr(
+        "skysounder_apps.terminal.monitor_state.time", type("Clock", (), {"monotonic": lambda: now_s})
+    )
     state, now_s = MonitorState(subscriber), 100.0
     assert drawn(state).count("no data yet") == 2
     for topic, body in [

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from skysounder.bridge.placement import MAX_COMMENT_BYTES, SampleClock, annotation_comment
+from skysounder.bridge.message_timing import MAX_COMMENT_BYTES, SampleClock, annotation_comment
 from skysounder.utc import format_utc, parse_utc
 
 START_NS = parse_utc("2025-06-01T12:00:00Z")

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from pymavlink.dialects.v20 import common as mavlink
 
 from skysounder.beams import Sweep
-from skysounder.control.feeds import LogFeed, StreamDecoder, TimedFix, open_feed
-from skysounder.control.motion import Motion
+from skysounder.control.motion import LiveLink
+from skysounder.control.position_feeds import LogFeed, StreamDecoder, TimedFix, open_feed
 from skysounder.control.tracker import HoverTracker
 from skysounder.errors import InputError
 from skysounder.flight import Fix, Position, Track, read_log, write_log
@@ -59,7 +59,7 @@ def collect(feed, count):
 
 @pytest.mark.parametrize("stream", [nmea, emlid, autopilot])
 def test_a_tcp_stream_is_recognised_and_followed_across_a_restart(stream, monkeypatch):
-    monkeypatch.setattr("skysounder.control.feeds._RETRY_S", 0.05)
+    monkeypatch.setattr("skysounder.control.position_feeds._RETRY_S", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(PATIENCE_S)
         before_ns = time.time_ns()
@@ -102,7 +102,7 @@ def test_gga_alone_is_a_feed():
 
 
 def test_a_feed_that_gives_no_fix_is_warned_of_once(monkeypatch, caplog):
-    monkeypatch.setattr("skysounder.control.feeds.SILENT_FEED_S", 0.01)
+    monkeypatch.setattr("skysounder.control.position_feeds.SILENT_FEED_S", 0.01)
     with closing(open_feed(f"udp://{free_endpoint().rpartition(':')[2]}")) as feed:
         time.sleep(0.02)
         assert feed.poll() == feed.poll() == []
@@ -188,7 +188,7 @@ class ListFeed:
 
 def test_moving_on_or_turning_starts_a_new_hover_with_its_own_distance():
     feed = ListFeed()
-    motion = Motion(HoverLink(), feed=feed, other=Position(*place(20, 0, 10)))
+    motion = LiveLink(HoverLink(), feed=feed, other=Position(*place(20, 0, 10)))
     assert motion.lacks_distance
     start_ns = time.time_ns() - 100 * TENTH_NS
     for index, (east_m, heading_deg) in enumerate([(0, 90), (8, 90), (8, 180)]):

@@ -148,7 +148,7 @@ def test_the_companion_flowgraph_chooses_the_beams_that_the_controller_fixes(sta
 
 
 def test_the_live_demo_ends_by_itself_with_the_four_selectors(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("skysounder_apps.demo_live.TRIALS", 20)
+    monkeypatch.setattr("skysounder_apps.commands.demo.live.TRIALS", 20)
     (tmp_path / "live").mkdir()
     result = cli("demo", "--live", "--duration", 1, "--out", tmp_path, "--json").json
     assert (result["out"], result["samples"], result["simulated"]) == (str(tmp_path / "live-2"), 32_000, True)

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from skysounder.control.changes import ChangeDetector, Trigger
+from skysounder.analysis.results import window_rows
 from skysounder.control.schedule import Schedule
+from skysounder.control.triggers import ChangeDetector, Trigger
 from skysounder.dsp import Settings, Sounder
-from skysounder.results import window_rows
 from skysounder.simulation.rician import Link, RicianChannel
 
 WINDOW_S = 0.1

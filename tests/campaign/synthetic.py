@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skysounder.campaign.changes import STEP_S
+from skysounder.campaign.level_regression import STEP_S
 from skysounder.flight import LinkGeometry
 
 _FINE = 25  # fading samples in each step

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skysounder.campaign.clock import estimate_clock
+from skysounder.campaign.clock_search import estimate_clock
 from tests.campaign import synthetic
 
 

@@ -17,7 +17,7 @@ from skysounder.recording import load_calibration, open_recording
 from skysounder.simulation.flight import TRUTH_FORMAT, Scenario, write_campaign
 from skysounder.simulation.flight_scenario import plan_flights
 from skysounder.utc import parse_utc
-from skysounder_apps import simulate_flight
+from skysounder_apps.commands.simulate import flight as simulate_flight
 
 SMALL = {"sample_rate_hz": 2000, "offset_hz": 250}
 TINY = {"experiments": ("V-VV",), "hover_s": 8, **SMALL}
@@ -119,7 +119,7 @@ def test_the_command_is_repeatable_and_never_overwrites(tmp_path, capsys):
     )
     for name in "ab":
         args = parser.parse_args(["--experiment", "v-hd", "--transmitter", "drone"])
-        args.out = tmp_path / name
+        args.out, args.heard = tmp_path / name, []
         assert simulate_flight.run(args) == 0
         assert json.loads(capsys.readouterr().out)["flights"][0]["hovers"][3]["k_db"] == [7, 7]
     with pytest.raises(InputError, match="never overwritten"):

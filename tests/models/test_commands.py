@@ -12,7 +12,8 @@ from scipy.special import gammainc
 
 from skysounder.flight import Track, write_log
 from skysounder.formats import check_format
-from skysounder_apps import hover_study, outage_study
+from skysounder.studies import hover_loss as hover_study
+from skysounder.studies import outage as outage_study
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES, FORMATS = ROOT / "examples", ROOT / "tests" / "fixtures" / "formats"

@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from skysounder import pattern_file
+from skysounder.beams import pattern_file
+from skysounder.beams.loss_file import read_losses
+from skysounder.beams.pattern_file import read_pattern
 from skysounder.errors import InputError, RangeWarning
-from skysounder.loss_file import read_losses
 from skysounder.models.patterns import SOUNDER, airframe_loss_db, measured_pattern, synthesised_pattern
-from skysounder.pattern_file import read_pattern
 
 
 @pytest.mark.parametrize("beamwidth_deg", [0.1, 1, 2.8, 8.5, 20, 44, 46, 105, 360])

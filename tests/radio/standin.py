@@ -17,7 +17,7 @@ import pmt
 from gnuradio import gr, uhd
 
 import tests.radio.guard  # noqa: F401
-from skysounder.radio import watch
+from skysounder.hardware import watch
 
 REFERENCE_GAIN_DB = 30
 LOWEST_RATE_HZ = 220e3

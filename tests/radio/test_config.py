@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skysounder.errors import FormatVersionError, InputError
-from skysounder.radio import RadioConfig, ReceiverSettings, TransmitterSettings, config, load_radio_config
+from skysounder.hardware import settings_file
+from skysounder.radio import RadioConfig, ReceiverSettings, TransmitterSettings, load_radio_config
 from tests.radio.runs import ROOT
 
 FIXTURE = ROOT / "tests/fixtures/formats/radio-1/radio.yaml"
@@ -82,7 +83,7 @@ VALUES = st.one_of(
 )
 
 
-@given(st.dictionaries(st.sampled_from(sorted(config._RECEIVER)), VALUES, max_size=3))
+@given(st.dictionaries(st.sampled_from(sorted(settings_file._RECEIVER)), VALUES, max_size=3))
 def test_any_file_gives_usable_settings_or_one_line(tmp_path_factory, values):
     path = tmp_path_factory.getbasetemp() / "any.yaml"
     path.write_text("receiver:\n" + "".join(f"  {key}: {value}\n" for key, value in values.items()))

@@ -5,7 +5,8 @@ import time
 import pytest
 
 from skysounder.errors import DeviceError
-from skysounder.radio import ReceiverSettings, device, driver, timing
+from skysounder.hardware import device, driver, timing
+from skysounder.radio import ReceiverSettings
 from skysounder.utc import parse_utc
 from tests.radio import runs
 

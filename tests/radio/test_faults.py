@@ -1,18 +1,19 @@
 """Recording comes first: what goes wrong around the recorder must not cost samples."""
 
 import errno
+import importlib
 import threading
 import time
 
 import numpy as np
 import pytest
 
+from skysounder.analysis.results import WindowsCsv
 from skysounder.bridge import Publisher, Subscriber
 from skysounder.dsp import Sounder
 from skysounder.errors import SkySounderError
 from skysounder.radio import BridgeSettings, Control, ReceiverSettings, capture, graph, runner
 from skysounder.recording import writer
-from skysounder.results import WindowsCsv
 from tests.radio import runs
 
 pytestmark = pytest.mark.gnuradio
@@ -122,7 +123,6 @@ def test_a_failure_in_the_metrics_never_stops_the_recording(cli, rig, out, monke
 
 
 def test_metrics_that_fall_behind_drop_windows_and_count_them(rig, out, monkeypatch):
-    from skysounder.blocks import sounding
 
     write = WindowsCsv.write
 
@@ -130,7 +130,7 @@ def test_metrics_that_fall_behind_drop_windows_and_count_them(rig, out, monkeypa
         runs.wait_until(lambda: runs.samples_on_disk(out) == 20 * 32_000)
         write(self, windows)
 
-    monkeypatch.setattr(sounding, "_MAX_WAIT_S", 0.0)
+    monkeypatch.setattr(importlib.import_module("skysounder.blocks.metrics"), "_MAX_WAIT_S", 0.0)
     monkeypatch.setattr(WindowsCsv, "write", hold)
     result = capture(ReceiverSettings(radio_rate_hz=256e3), out, duration_s=20)
     assert result.samples == 20 * 32_000 and result.dropped_windows > 0

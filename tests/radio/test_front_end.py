@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from skysounder.hardware.plan import FILTER_SPAN, ReceivePlan
+from skysounder.hardware.retiming import Retimer
 from skysounder.radio import ReceiverSettings, capture
-from skysounder.radio.plan import FILTER_SPAN, ReceivePlan
-from skysounder.radio.retiming import Retimer
 from skysounder.units import to_db
 from tests.radio import runs
 

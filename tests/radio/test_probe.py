@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from skysounder.errors import DeviceError, InputError, MissingDependencyError
-from skysounder.radio import Battery, driver, has_e31x_driver, probe, read_battery, sensors, uhd_version
+from skysounder.hardware import driver, sensors
+from skysounder.radio import Battery, has_e31x_driver, probe, read_battery, uhd_version
 
 FAKE = """
 from types import SimpleNamespace

@@ -61,8 +61,9 @@ def test_it_gives_the_rows_and_summary_of_analyze(cli, tmp_path, out, channels, 
     runs.assert_same_rows(runs.rows(out), runs.rows(tmp_path / "offline"))
     assert document == runs.summary(out)
     assert set(offline) <= set(document)
-    for name in offline.keys() - {"source", "channels", "settings", "flags"}:
+    for name in offline.keys() - {"source", "channels", "settings", "flags", "cautions"}:
         assert document[name] == pytest.approx(offline[name], abs=1e-4), name
+    assert document["cautions"] == offline["cautions"]
     assert document["flags"] == offline["flags"] and {"gap", "clipped"} <= set(document["flags"])
     for ours, theirs in zip(document["channels"], offline["channels"], strict=True):
         assert (ours["k_db"], ours["snr_db"]) == pytest.approx((theirs["k_db"], theirs["snr_db"]), abs=1e-3)
@@ -104,7 +105,7 @@ def test_the_stored_calibration_travels_with_the_copy(cli, hover, tmp_path, out)
 def test_a_duration_under_one_window_gives_a_summary_no_rows_and_a_warning(cli, hover, out):
     outcome = cli("capture", "--source", hover, "--out", out, "--duration", 0.05, "--json")
     assert (outcome.json["samples"], outcome.json["capture"]["ended"]) == (1600, "duration")
-    assert runs.rows(out) == [] and "shorter than one window" in outcome.err
+    assert runs.rows(out) == [] and "[no_windows]" in outcome.err
 
 
 def test_a_real_raw_file_gives_its_published_values(cli, real_data, out):

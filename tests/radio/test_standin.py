@@ -43,7 +43,8 @@ def test_it_offers_no_method_and_no_call_that_the_real_class_lacks(block):
 def test_every_call_of_ours_has_the_types_that_the_bindings_take(monkeypatch, tmp_path):
     from gnuradio import uhd
 
-    from skysounder.radio import ReceiverSettings, TransmitterSettings, device, transmit
+    from skysounder.hardware import device
+    from skysounder.radio import ReceiverSettings, TransmitterSettings, transmit
     from tests.radio import standin
 
     kinds = {"int": int, "SupportsInt": int, "float": (int, float), "SupportsFloat": (int, float)}

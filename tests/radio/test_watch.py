@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from skysounder.radio import watch
+from skysounder.hardware import watch
 
 BATCH_S = 0.09375
 

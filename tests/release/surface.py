@@ -3,6 +3,7 @@
 `python -m tests.release.surface` adds new lines to the record of what is promised. It never removes one.
 """
 
+import ast
 import dataclasses
 import importlib
 import inspect
@@ -10,6 +11,7 @@ import re
 
 import yaml
 
+from skysounder._forwards import FORWARDS
 from skysounder_apps.cli import command_names, command_parser
 from tests.conftest import ROOT
 
@@ -18,9 +20,37 @@ FOR_THE_SCHEDULER = {"forecast", "general_work", "measure", "to_basic_block", "w
 
 
 def documented():
-    """The public modules and their names, from the table in the manual."""
-    rows = re.findall(r"^\| `(skysounder\.[\w.]+)` \|.*\| (.*) \|$", (ROOT / "docs/api.md").read_text(), re.M)
-    return {module: re.findall(r"`(\w+)`", names) for module, names in rows}
+    """The public modules, from the tables in the manual."""
+    return re.findall(r"^\| `(skysounder\.[\w.]+)` \|", (ROOT / "docs/api.md").read_text(), re.M)
+
+
+def forwarded():
+    """The modules that an earlier release made public, and that have moved since."""
+    record = RECORD.read_text()
+    return [
+        f"skysounder.{old}"
+        for old in FORWARDS
+        if importlib.import_module(f"skysounder.{old}").__name__ in documented()
+        and f"\nskysounder.{old}." in record
+    ]
+
+
+def public_objects(modules):
+    for module_name in modules:
+        module = importlib.import_module(module_name)
+        yield from ((f"{module_name}.{name}", getattr(module, name)) for name in module.__all__)
+
+
+def caution_codes():
+    """The first argument of every ``Caution(...)`` in the product, which is always spelled out."""
+    calls = [
+        node
+        for folder in ("oot_blocks", "apps")
+        for path in (ROOT / folder).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Caution" and node.args
+    ]
+    return {ast.literal_eval(call.args[0]) for call in calls}
 
 
 def _parameters(path, function):
@@ -64,11 +94,9 @@ def current():
             lines |= {
                 f"block {block['id']} {kind} {item['id']}" for item in block.get(kind, []) if "id" in item
             }
-    for module_name, names in documented().items():
-        module = importlib.import_module(module_name)
-        for name in names:
-            lines.update(_members(f"{module_name}.{name}", getattr(module, name)))
-    return lines
+    for path, value in public_objects([*documented(), *forwarded()]):
+        lines.update(_members(path, value))
+    return lines | {f"caution {code}" for code in caution_codes()}
 
 
 def promised():

@@ -10,7 +10,7 @@ from skysounder.errors import FormatVersionError, InputError
 from skysounder.formats import check_format
 from skysounder.utc import format_utc, parse_utc
 from skysounder.writing import csv_cell, to_json
-from skysounder_apps.staging import staged
+from skysounder_apps.output import staged
 
 
 @given(st.floats(-1e15, 1e15))
@@ -54,8 +54,8 @@ def test_a_failure_leaves_the_folder_as_it_was(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
 
 
-def test_replacing_another_commands_results_is_said(tmp_path, capsys):
+def test_replacing_another_commands_results_is_said(tmp_path, caplog):
     for kind in ("summary", "summary", "outage"):
         with staged(tmp_path) as folder:
             (folder / "summary.json").write_text(to_json({"format": f"skysounder-{kind}/1"}))
-    assert capsys.readouterr().err.count("another command's results (skysounder-summary)") == 1
+    assert caplog.text.count("another command's results (skysounder-summary)") == 1

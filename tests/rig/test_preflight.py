@@ -8,7 +8,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 
-from skysounder.radio import sensors
+from skysounder.hardware import sensors
 from skysounder.rig import check_battery, check_disk, host_checks
 from tests.rig.bench import received, record, tones
 

@@ -1,7 +1,8 @@
-"""One module per command, imported only when that command runs.
+"""One module or folder per command, imported only when that command runs.
 
 A module's docstring is its ``--help`` text and ends with an example. It defines ``add_arguments(parser)``
-and ``run(args) -> int``. Every command gets ``--json`` from the command line itself.
+and ``run(args) -> int``. Every command gets ``--json`` from the command line itself, and
+``args.heard``: the cautions that have arisen so far, each of which has been shown already.
 """
 
 COMMANDS = {

@@ -9,18 +9,27 @@ example:
 """
 
 import argparse
-import math
+import contextlib
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skysounder.errors import InputError, SkySounderError
-from skysounder_apps.cli import EXIT_BAD_INPUT, describe_failure
-from skysounder_apps.cw_view import print_summary
-from skysounder_apps.options import add_estimator_options, add_raw_options, settings_from
-from skysounder_apps.terminal import note, print_json, printable, say
+from skysounder.cautions import Caution
+from skysounder.errors import SkySounderError
+from skysounder_apps.options import given
+from skysounder_apps.options.estimators import (
+    add_estimator_options,
+    add_raw_options,
+    recording_from,
+    settings_from,
+)
+from skysounder_apps.output import EXIT_BAD_INPUT, print_json, staged
+from skysounder_apps.terminal import describe_failure, note, printable, say
+from skysounder_apps.terminal.cw import print_summary, warn_of_summary
+from skysounder_apps.terminal.progress import progress_bar
 
 if TYPE_CHECKING:
+    from skysounder.analysis import Analysis
     from skysounder.recording import Calibration, Recording
 
 SUMMARIES_FORMAT = "skysounder-summaries/1"
@@ -55,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="where results go; without it, only print")
     parser.add_argument("--no-report", action="store_true", help="skip report.html")
     parser.add_argument("--start-s", type=float, default=0.0, metavar="S", help="begin at this time_s (0)")
-    parser.add_argument("--duration", type=float, default=math.inf, metavar="S", help="seconds to use (all)")
+    parser.add_argument("--duration", type=float, metavar="S", help="seconds to use (all)")
     add_estimator_options(parser)
     add_raw_options(parser)
     radio = parser.add_argument_group("for --cal, where the recording does not say")
@@ -64,32 +73,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio.add_argument("--frequency-hz", type=float, metavar="HZ", help="the tone on the air")
 
 
-def _open(path: Path, args: argparse.Namespace) -> "Recording":
-    from skysounder.recording import open_recording
+def analyze_into(
+    out: Path | None, recording: "Recording", *, report: bool = True, **options: Any
+) -> "Analysis":
+    """`analyze_recording` with a progress bar. With ``out``, also write the result files."""
+    from skysounder.analysis.recordings import analyze_recording, span_of
+    from skysounder.dsp import Settings
+    from skysounder.writing import write_summary
 
-    return open_recording(path, sample_rate_hz=args.rate, datatype=args.datatype)
+    samples = len(span_of(recording, options.get("start_s", 0.0), options.get("duration_s")))
+    with staged(out, outdates=["report.html"]) if out else contextlib.nullcontext() as folder:
+        if folder:
+            options["windows_csv"] = folder / "windows.csv"
+        if folder and report:
+            from skysounder_apps.reports.cw import Trace, write_report  # matplotlib is slow to load
+
+            trace = Trace(samples // options.get("settings", Settings).window)
+            options["on_windows"] = trace.add
+        with progress_bar(recording.path.name, samples) as advance:
+            analysis = analyze_recording(recording, progress=advance, **options)
+        if folder:
+            write_summary(folder, analysis.document)
+        if folder and report:
+            write_report(folder / "report.html", analysis, trace)
+    return analysis
 
 
 def _analyze_one(
     recording: "Recording", out: Path | None, calibration: "Calibration | None", args: argparse.Namespace
 ) -> dict[str, Any]:
-    from skysounder.recording import stored_calibration
-    from skysounder_apps.cw_results import analyze_into, setup_during
-    from skysounder_apps.stated_setup import complete_setup
-
-    span = range(*recording.sample_at([args.start_s, args.start_s + args.duration]).tolist())
-    if recording.samples and not span:
-        raise InputError(
-            f"{recording.path}: no sample lies in the chosen part of its {recording.duration_s:g} s; "
-            "change --start-s or --duration"
-        )
-    calibration = calibration or stored_calibration(recording)
-    stated = {"serial": args.serial, "gains_db": args.gain_db, "frequency_hz": args.frequency_hz}
-    setup = complete_setup(setup_during(recording, span), recording.path, **stated)
-    settings, report = settings_from(args), not args.no_report
-    return analyze_into(
-        out, recording, settings, calibration=calibration, span=span, setup=setup, report=report
+    analysis = analyze_into(
+        out,
+        recording,
+        report=not args.no_report,
+        settings=settings_from(args),
+        calibration=calibration,
+        duration_s=args.duration,
+        **given(args, "start_s", "serial", "gain_db", "frequency_hz"),
     )
+    warn_of_summary(analysis.cautions, args.heard, recording.path)
+    return analysis.document
 
 
 def _folder_names(paths: list[Path]) -> list[str]:
@@ -139,7 +162,7 @@ def _analyze_many(calibration: "Calibration | None", args: argparse.Namespace) -
             note(f"{printable(path)}: belongs to a recording that is already measured")
             continue
         try:
-            recording = _open(path, args)
+            recording = recording_from(args, path)
             document = _analyze_one(recording, args.out and args.out / name, calibration, args)
         except (SkySounderError, OSError) as error:
             failures.append({"name": name, "error": describe_failure(error)})
@@ -151,20 +174,28 @@ def _analyze_many(calibration: "Calibration | None", args: argparse.Namespace) -
             _show(path, document)
     if args.out and documents:
         _write_overview(args.out / "summaries.csv", documents)
-    return {"format": SUMMARIES_FORMAT, "recordings": documents, "failed": failures}
+    cautions = [
+        {**caution, "recording": document["name"]}
+        for document in documents
+        for caution in document["cautions"]
+    ]
+    for failure in failures:
+        failed = Caution("recording_failed", failure["error"], "mend that, and measure it again")
+        cautions.append({**failed.document(), "recording": failure["name"]})
+    return {"format": SUMMARIES_FORMAT, "recordings": documents, "failed": failures, "cautions": cautions}
 
 
 def run(args: argparse.Namespace) -> int:
+    from skysounder.analysis.recordings import check_part
     from skysounder.recording import load_calibration
 
     settings_from(args)
-    if not (0 <= args.start_s < math.inf and args.duration > 0):
-        raise InputError("--start-s must be 0 or more, and --duration above 0")
+    check_part(args.start_s, args.duration)
     calibration = None if args.cal is None else load_calibration(args.cal)
     if len(args.recordings) > 1:
         result = _analyze_many(calibration, args)
     else:
-        result = _analyze_one(_open(args.recordings[0], args), args.out, calibration, args)
+        result = _analyze_one(recording_from(args, args.recordings[0]), args.out, calibration, args)
         if not args.json:
             _show(args.recordings[0], result)
     if args.json:

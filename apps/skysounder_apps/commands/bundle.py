@@ -12,7 +12,8 @@ example:
 import argparse
 from pathlib import Path
 
-from skysounder_apps.terminal import print_json, say
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import say
 
 _NAME = "skysounder.pyz"
 
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from skysounder_apps.bundling import write_bundle
+    from skysounder_apps.install.bundle import write_bundle
 
     path = Path(args.out)
     if path.is_dir() or args.out.endswith("/"):

@@ -11,23 +11,26 @@ example:
 """
 
 import argparse
-import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skysounder.errors import InputError
-from skysounder_apps import radio_options
-from skysounder_apps.bridge_options import add_bridge_options
-from skysounder_apps.cw_view import print_summary
-from skysounder_apps.field_console import FieldConsole, field_signals, terminal_may_be_gone
-from skysounder_apps.keyboard import MarkerKeyboard
-from skysounder_apps.options import add_estimator_options, add_raw_options, settings_from
-from skysounder_apps.terminal import note, number, print_json, printable, say
+from skysounder_apps.options import radio as radio_options
+from skysounder_apps.options.bridge import add_bridge_options
+from skysounder_apps.options.estimators import (
+    add_estimator_options,
+    add_raw_options,
+    recording_from,
+    settings_from,
+)
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import note, number, printable, say
+from skysounder_apps.terminal.cw import print_summary, warn_of_summary
+from skysounder_apps.terminal.field_console import FieldConsole, terminal_may_be_gone
+from skysounder_apps.terminal.keyboard import MarkerKeyboard
+from skysounder_apps.terminal.signals import field_signals
 
 if TYPE_CHECKING:
-    from skysounder.radio import CaptureResult, CaptureStatus, ReceiverSettings
-
-_SAMPLE_BYTES = 8
+    from skysounder.radio import CaptureResult, CaptureStatus
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,8 +57,6 @@ def run(args: argparse.Namespace) -> int:
         if not announced and (live or args.realtime):
             announced = True
             console.line(f"recording to {args.out}; {'Enter adds a marker, ' * keyboard.present}Ctrl-C stops")
-            if live and (shortage := _disk_shortage(args.out, source, duration_s)):
-                console.line(f"warning: {shortage}")
         console.status(f"marker: {keyboard.typed}" if keyboard.typed else status_line(status))
 
     live = radio_options.is_radio(args.source)
@@ -79,6 +80,7 @@ def run(args: argparse.Namespace) -> int:
             on_status=show,
         )
     with terminal_may_be_gone():
+        warn_of_summary(result.cautions[len(result.problems) :], args.heard, result.path)
         for problem in result.problems:
             note(f"error: {printable(problem)}")
         if args.json:
@@ -90,22 +92,13 @@ def run(args: argparse.Namespace) -> int:
 
 def _source(args: argparse.Namespace) -> tuple[Any, float | None, Path | str | None]:
     """The source, the duration and the calibration, the last two perhaps from the settings file."""
-    from skysounder.recording import open_recording
-
     if not radio_options.is_radio(args.source):
         radio_options.refuse_receiver_options(args)
-        recording = open_recording(args.source, sample_rate_hz=args.rate, datatype=args.datatype)
+        recording = recording_from(args, args.source)
         return recording, args.duration, args.cal
-    if args.rate is not None or args.datatype is not None:
-        raise InputError("--rate and --datatype describe a raw file; for the radio give --sample-rate-hz")
     config = radio_options.radio_config(args)
     duration_s = config.capture_duration_s if args.duration is None else args.duration
     return radio_options.receiver_settings(args), duration_s, args.cal or config.calibration
-
-
-def _disk_shortage(out: Path, radio: "ReceiverSettings", duration_s: float | None) -> str | None:
-    room_s = shutil.disk_usage(out).free / (radio.channels * radio.sample_rate_hz * _SAMPLE_BYTES)
-    return f"{out}: has room for only {room_s:.0f} s" if room_s < (duration_s or 3600) else None
 
 
 def status_line(status: "CaptureStatus") -> str:

@@ -13,14 +13,14 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skysounder.errors import InputError
-from skysounder_apps.staging import staged
-from skysounder_apps.terminal import print_json, print_table, say, warn
+from skysounder_apps.output import print_json, results_in
+from skysounder_apps.terminal import print_table, say
+from skysounder_apps.terminal.cautions import warn_of
 
 if TYPE_CHECKING:
-    from skysounder.models.chamber import Cut, Mount, Sweeps
+    from skysounder.models.chamber import Mount
+    from skysounder.studies.chamber import ChamberStudy
 
-CHAMBER_FORMAT = "skysounder-chamber/1"
 _FIGURES = ("patterns", "body-loss", "xpd")
 
 
@@ -40,72 +40,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from skysounder.flight import read_chamber
-    from skysounder.models.chamber import Cut, compare_mounts, mount_differences
-    from skysounder_apps.chamber_tables import difference_sentences, mount_table
+    from skysounder.studies import study_chamber
+    from skysounder_apps.terminal.chamber import difference_sentences, mount_table
 
-    if not abs(args.nose_deg) <= 360:
-        raise InputError(f"--nose-deg is {args.nose_deg}; give a value from -360 to 360")
-    source = ", ".join(map(str, args.files))
-    read, simulated = read_chamber(*args.files)
-    sense = -1 if args.anticlockwise else 1
-    sweeps = {
-        key: Cut.from_points(sense * (cut.azimuth_deg - args.nose_deg), cut.level_db)
-        for key, cut in read.items()
-    }
-    try:
-        mounts, differences = compare_mounts(sweeps), mount_differences(sweeps)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    if not any(mount.body_loss or mount.xpd for mount in mounts):
-        raise InputError(
-            f"{source}: has no two sweeps to compare; give VV for the mount named bare and for another, "
-            "or HH and VH for one mount"
-        )
-    notes = _notes(sweeps, mounts)
-    for note in notes:
-        warn(f"{source}: {note}")
-    files = _pattern_files(mounts) if args.out else {}
-    summary = {
-        "format": CHAMBER_FORMAT,
-        "simulated": simulated,
-        "mounts": [_mount_summary(mount, files.get(mount.name)) for mount in mounts],
-        "differences": [
-            {"mounts": pair, "max_db": abs(cut.level_db).max(), "mean_db": cut.mean_db}
-            for pair, cut in differences.items()
-        ],
-        "notes": notes,
-    }
+    study = study_chamber(*args.files, nose_deg=args.nose_deg, anticlockwise=args.anticlockwise)
+    warn_of(study.cautions, args.heard, about=", ".join(map(str, args.files)))
+    summary, files = study.document(), _pattern_files(study.mounts) if args.out else {}
     if args.out:
-        _write(args, sweeps, mounts, summary, files)
+        for mount in summary["mounts"]:
+            mount["pattern"] = files.get(mount["mount"])
+        _write(args, study, summary, files)
     if args.json:
         print_json(summary)
         return 0
     print_table(*mount_table(summary))
     for sentence in difference_sentences(summary):
         say(sentence)
-    if simulated:
+    if study.simulated:
         say("The sweeps are simulated.")
     if args.out:
         written = [*files.values(), "summary.json"] + ([] if args.no_report else ["report.html"])
         say(f"Wrote {', '.join(written)} to {args.out}")
     return 0
-
-
-def _notes(sweeps: "Sweeps", mounts: "list[Mount]") -> list[str]:
-    from skysounder.models.chamber import BARE
-
-    notes = [
-        f"the {polarisation} sweep of {name} is not a full circle, and the means cover only what was swept"
-        for (name, polarisation), cut in sweeps.items()
-        if not cut.is_full_circle
-    ]
-    for mount in mounts:
-        if mount.body_loss is None and mount.name != BARE:
-            notes.append(f"{mount.name} has no body loss or pattern, which need VV sweeps of it and of bare")
-        if mount.xpd is None:
-            notes.append(f"{mount.name} has no XPD, which needs its HH and VH sweeps")
-    return notes
 
 
 def _pattern_files(mounts: "list[Mount]") -> dict[str, str]:
@@ -119,28 +75,6 @@ def _pattern_files(mounts: "list[Mount]") -> dict[str, str]:
     return files
 
 
-def _figures(cut: "Cut | None") -> dict[str, float] | None:
-    if cut is None:
-        return None
-    low, high = cut.level_db.argmin(), cut.level_db.argmax()
-    return {
-        "mean_db": cut.mean_db,
-        "min_db": cut.level_db[low],
-        "min_azimuth_deg": cut.azimuth_deg[low],
-        "max_db": cut.level_db[high],
-        "max_azimuth_deg": cut.azimuth_deg[high],
-    }
-
-
-def _mount_summary(mount: "Mount", file: str | None) -> dict[str, Any]:
-    return {
-        "mount": mount.name,
-        "body_loss": _figures(mount.body_loss),
-        "xpd": _figures(mount.xpd),
-        "pattern": file,
-    }
-
-
 def _earlier_patterns(out: Path) -> list[str]:
     """Only those that our own summary lists: a user's files may have such names too."""
     try:
@@ -151,27 +85,21 @@ def _earlier_patterns(out: Path) -> list[str]:
 
 
 def _write(
-    args: argparse.Namespace,
-    sweeps: "Sweeps",
-    mounts: "list[Mount]",
-    summary: dict[str, Any],
-    files: dict[str, str],
+    args: argparse.Namespace, study: "ChamberStudy", summary: dict[str, Any], files: dict[str, str]
 ) -> None:
     from skysounder.flight import write_effective_pattern
-    from skysounder.writing import to_json, write_atomically
 
     figures = [f"figures/{name}.{suffix}" for name in _FIGURES for suffix in ("pdf", "png", "csv")]
-    with staged(args.out, outdates=["report.html", *figures, *_earlier_patterns(args.out)]) as scratch:
-        for mount in mounts:
+    with results_in(
+        args.out, summary, outdates=["report.html", *figures, *_earlier_patterns(args.out)]
+    ) as scratch:
+        for mount in study.mounts:
             if mount.name in files:
                 write_effective_pattern(
                     scratch / files[mount.name], mount.effective_pattern(), simulated=summary["simulated"]
                 )
-        write_atomically(scratch / "summary.json", to_json(summary) + "\n")
         if not args.no_report:
             from skysounder_apps.reports.chamber import write_chamber_report
 
             subtitle = ", ".join(path.name for path in args.files)
-            write_chamber_report(
-                scratch, sweeps, mounts, summary, subtitle=subtitle, published=args.published
-            )
+            write_chamber_report(scratch, study, subtitle=subtitle, published=args.published)

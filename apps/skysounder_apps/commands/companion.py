@@ -17,7 +17,8 @@ from pathlib import Path
 
 from skysounder.errors import InputError, MissingDependencyError
 from skysounder.resources import resource_dir
-from skysounder_apps.terminal import note, print_json, print_table
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import note, print_table
 
 _TAKES_A_VALUE = ("-o", "--output", "--log")
 
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from skysounder_apps.grc import find_launcher
+    from skysounder_apps.install.launcher import find_launcher
 
     ours = {path.stem: path for path in sorted(resource_dir("flowgraphs").glob("*.grc"))}
     if args.list:

@@ -10,7 +10,9 @@ examples:
 
 import argparse
 
-from skysounder_apps.terminal import print_json, say
+from skysounder.cautions import Caution
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from skysounder.errors import InputError
-    from skysounder_apps import health
+    from skysounder_apps.install import health
 
     if args.address is not None and not args.address.strip():
         raise InputError("--address is empty; give the radio's IP address or host name")
@@ -34,7 +36,14 @@ def run(args: argparse.Namespace) -> int:
         checks.append(health.check_radio(args.address, args.device_args))
     ok = all(check.status != "broken" for check in checks)
     if args.json:
-        print_json({"format": health.FORMAT, "ok": ok, "checks": checks})
+        broken = [
+            Caution(
+                "install_broken", f"{check.name}: {check.detail}", check.remedy or "mend it, and check again"
+            )
+            for check in checks
+            if check.status == "broken"
+        ]
+        print_json({"format": health.FORMAT, "ok": ok, "checks": checks}, [*broken, *args.heard])
         return 0 if ok else 1
     width = max(len(check.name) for check in checks)
     for check in checks:

@@ -5,22 +5,22 @@ take one value for the transmitter and one for the receiver. Losses leave out th
 
 example:
   skysounder hover-loss --hover gps --distance-m 6 --beams-deg 0 0
-  skysounder hover-loss --hover flight.ulg --rx-hover rtk --distance-m 20 --snr-db 22 --out hover
+  skysounder hover-loss --hover flight.ulg --other-hover rtk --distance-m 20 --snr-db 22 --out hover
 """
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from skysounder.errors import InputError
-from skysounder_apps.hover_options import add_bearing_option, each, hover_from
-from skysounder_apps.staging import staged
-from skysounder_apps.study_output import print_study
-from skysounder_apps.terminal import print_json, warn
-
-if TYPE_CHECKING:
-    from skysounder.models.hover import HoverStatistics
-    from skysounder_apps.hover_study import HoverStudy
+from skysounder_apps.options import given
+from skysounder_apps.options.link import (
+    add_airframe_option,
+    add_bearing_option,
+    add_frequency_option,
+)
+from skysounder_apps.output import print_json, print_study, results_in
+from skysounder_apps.terminal.cautions import warn_of
 
 _PAIR: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("T", "R")}
 _ONE_OR_TWO: dict[str, Any] = {"type": float, "nargs": "+", "metavar": ("T", "R")}
@@ -30,7 +30,7 @@ _GRID: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("RANGE", "STEP")
 def _add_motion(parser: argparse.ArgumentParser, title: str, prefix: str) -> None:
     add = parser.add_argument_group(title).add_mutually_exclusive_group(required=not prefix).add_argument
     add(
-        f"--{prefix}hover",
+        *(["--other-hover", "--rx-hover"] if prefix else ["--hover"]),
         metavar="gps|rtk|fixed|LOG",
         help="a preset, or a flight log; LOG:2,3 picks hovers",
     )
@@ -50,8 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link = parser.add_argument_group("link")
     add = link.add_argument
     add("--distance-m", type=float, required=True, metavar="D", help="between the two ends")
-    add("--freq-ghz", type=float, default=60.48, metavar="F", help="carrier (default 60.48)")
-    add("--airframe-db", **_PAIR, help="default: from the two pattern files, else 9.5 for the first drone")
+    add_frequency_option(link, "60.48e9")
+    add_airframe_option(link, "from the two pattern files, else 9.5", per_end=True)
     add("--mounting-deg", **_PAIR, default=(0.0, 0.0), help="the steering angles that face the other end")
     add("--correlation-time-s", type=float, metavar="S", help="adds how a sweep ages (default: the log's)")
     add_bearing_option(link)
@@ -80,59 +80,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="write summary.json, report.html and figures/")
 
 
-def _motion(args: argparse.Namespace, prefix: str) -> "HoverStatistics":
+def _motion(variances: list[float] | None, displacement_m: float | None, named: str | None) -> Any:
     from skysounder.models.hover import HoverStatistics
 
-    if (variances := getattr(args, f"{prefix}variances")) is not None:
+    if variances is not None:
         return HoverStatistics.from_variances(*variances)
-    if (displacement_m := getattr(args, f"{prefix}max_displacement_m")) is not None:
+    if displacement_m is not None:
         return HoverStatistics.from_max_displacement(displacement_m)
-    text = getattr(args, f"{prefix}hover")
-    return hover_from("fixed" if text is None else text, bearing_deg=args.bearing_deg)
+    return "fixed" if named is None else named
 
 
-def _ends(args: argparse.Namespace) -> tuple[list[Any], list[Any]]:
-    """Both ends, and the patterns that they would have without an airframe."""
-    from skysounder.models.hover import FIXED
-    from skysounder.models.hover_loss import M600_AIRFRAME_LOSS_DB, End
-    from skysounder.models.patterns import airframe_loss_db, synthesised_pattern
-    from skysounder.pattern_file import read_pattern
+def run(args: argparse.Namespace) -> int:
+    from skysounder.models.hover_loss import BeamPair, SweptPair
+    from skysounder.studies import study_hover_loss
+    from skysounder_apps.terminal.hover_loss import headline, tables
 
-    widths = each(args, "beamwidth_deg", 2, "end"), each(args, "elevation_beamwidth_deg", 2, "end")
-    files = {
-        (path, upward): read_pattern(path, elevation_beamwidth_deg=upward)
-        for path in {args.static_pattern, args.aerial_pattern} - {None}
-        for upward in set(widths[1])
-    }
-    ends, ideal, default_db = [], [], M600_AIRFRAME_LOSS_DB
-    for i, prefix in enumerate(("", "rx_")):
-        hover, upward = _motion(args, prefix), widths[1][i]
-        made = synthesised_pattern(widths[0][i], elevation_beamwidth_deg=upward, floor_db=args.floor_db)
-        pattern = static = files.get((args.static_pattern, upward), made)
-        airframe_db = 0.0
-        if hover is not FIXED:
-            pattern = files.get((args.aerial_pattern, upward), static)
-            airframe_db, default_db = default_db, 0.0
-            if args.static_pattern and args.aerial_pattern:
-                airframe_db = airframe_loss_db(static, pattern)
-        if args.airframe_db is not None:
-            airframe_db = args.airframe_db[i]
-        ends.append(
-            End(hover, pattern=pattern, airframe_loss_db=airframe_db, mounting_deg=args.mounting_deg[i])
-        )
-        ideal.append(static)
-    if args.aerial_pattern and not args.static_pattern and args.airframe_db is None:
-        warn("without --static-pattern the airframe loss does not follow from the file; it is the default")
-    return ends, ideal
-
-
-def _study(args: argparse.Namespace) -> "HoverStudy":
-    from skysounder.loss_file import read_losses
-    from skysounder.models.hover_loss import BeamPair, HoverLink, SweptPair
-    from skysounder_apps.hover_study import HoverStudy
-
-    (tx, rx), (tx_ideal, rx_ideal) = _ends(args)
-    link = HoverLink(args.distance_m, tx, rx, frequency_hz=args.freq_ghz * 1e9)
+    pair = None
+    if args.beams_deg is not None:
+        tx_elevation, rx_elevation = args.beam_elevations_deg or (0.0, 0.0)
+        pair = BeamPair(*args.beams_deg, tx_elevation_deg=tx_elevation, rx_elevation_deg=rx_elevation)
+    elif args.beam_elevations_deg is not None:
+        raise InputError("--beam-elevations-deg belongs to a fixed pair; give --beams-deg too")
     sweep = SweptPair(
         range_deg=args.sweep_deg[0],
         step_deg=args.sweep_deg[1],
@@ -140,37 +108,31 @@ def _study(args: argparse.Namespace) -> "HoverStudy":
         elevation_step_deg=args.sweep_elevation_deg[1],
         form=args.sweep_form,
     )
-    pair = None
-    if args.beams_deg is not None:
-        tx_elevation, rx_elevation = args.beam_elevations_deg or (0.0, 0.0)
-        pair = BeamPair(*args.beams_deg, tx_elevation_deg=tx_elevation, rx_elevation_deg=rx_elevation)
-    elif args.beam_elevations_deg is not None:
-        raise InputError("--beam-elevations-deg belongs to a fixed pair; give --beams-deg too")
-    snr_db = args.snr_db if args.budget_db is None else args.budget_db - link.free_space_db - link.airframe_db
-    measured = read_losses(args.measured, distance_m=args.distance_m) if args.measured else None
-    return HoverStudy(
-        link, sweep, pair, (tx_ideal, rx_ideal), snr_db, args.rate_table, measured, args.correlation_time_s
+    study = study_hover_loss(
+        args.distance_m,
+        _motion(args.variances, args.max_displacement_m, args.hover),
+        _motion(args.rx_variances, args.rx_max_displacement_m, args.other_hover),
+        pair=pair,
+        sweep=sweep,
+        **given(
+            args, "bearing_deg", "frequency_hz", "airframe_loss_db", "mounting_deg", "correlation_time_s"
+        ),
+        **given(
+            args, "beamwidth_deg", "elevation_beamwidth_deg", "floor_db", "static_pattern", "aerial_pattern"
+        ),
+        **given(args, "snr_db", "budget_db", "rate_table", "measured"),
     )
-
-
-def run(args: argparse.Namespace) -> int:
-    from skysounder.writing import to_json, write_atomically
-    from skysounder_apps import hover_text
-
-    study = _study(args)
-    summary = study.summary()
     if args.out:
         from skysounder_apps.reports.hover_loss import OPTIONAL_FILES, write_report
 
-        with staged(args.out, outdates=OPTIONAL_FILES) as folder:
-            write_atomically(folder / "summary.json", to_json(summary))
+        with results_in(args.out, study.document(), outdates=OPTIONAL_FILES) as folder:
             write_report(study, folder)
     if args.json:
-        for caveat in study.caveats():
-            warn(caveat)
-        print_json(summary)
+        warn_of(study.cautions, args.heard)
+        print_json(study.document())
     else:
         simulated = ["Part of the input is simulated."] if study.simulated else []
-        lines = [hover_text.headline(study), *simulated, *study.caveats()]
-        print_study(lines, hover_text.tables(study), args.out)
+        print_study(
+            [headline(study), *simulated, *study.document()["warnings"]], tables(study).values(), args.out
+        )
     return 0

@@ -10,7 +10,8 @@ example:
 import argparse
 from pathlib import Path
 
-from skysounder_apps.terminal import print_json, say
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,16 +10,21 @@ examples:
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from skysounder.errors import InputError
 from skysounder.utc import NS_PER_S, format_utc
-from skysounder_apps.terminal import number, print_json, print_table, say
+from skysounder_apps.options import given
+from skysounder_apps.options.link import (
+    add_bearing_option,
+    add_other_log_option,
+    add_other_option,
+)
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import number, print_table, say
 
 if TYPE_CHECKING:
     from skysounder.flight import Hover, HoverMotion, Track
-
-LOG_FORMAT = "skysounder-log/1"
 
 
 def _mapping(text: str) -> tuple[str, str]:
@@ -56,42 +61,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         hover.add_argument(
             flag, type=float, default=default, metavar=unit, help=f"{text} (default {default:g})"
         )
-    hover.add_argument("--second-drone", type=Path, metavar="LOG", help="and while this drone is steady too")
+    add_other_log_option(hover, "and while this drone is steady too")
     link = parser.add_argument_group("the link, for the statistics (default: along the nose)")
     direction = link.add_mutually_exclusive_group()
-    direction.add_argument(
-        "--bearing-deg", type=float, metavar="DEG", help="towards the other end, from north"
-    )
-    direction.add_argument(
-        "--toward",
-        type=float,
-        nargs=3,
-        metavar=("LAT", "LON", "HEIGHT_M"),
-        help="the other end's position, with its height on the log's datum",
-    )
+    add_bearing_option(direction)
+    add_other_option(direction)
 
 
 def run(args: argparse.Namespace) -> int:
-    from skysounder.flight import HoverRule, Position, find_hovers, read_log, write_log
-    from skysounder.flight.statistics import steady_statistics
+    from skysounder.flight import HoverRule, Position, write_log
+    from skysounder.studies import study_log
 
     rule = HoverRule(min_duration_s=args.min_duration_s, radius_m=args.radius_m, heading_deg=args.heading_deg)
-    _check_options(args)
-    dates = {"date_order": args.date_order, "date": args.date}
-    track = read_log(args.file, columns=dict(args.column), **dates)
-    if args.heading_log:
-        track = track.with_attitude(read_log(args.heading_log, **dates))
-    second = read_log(args.second_drone, **dates) if args.second_drone else None
-    hovers = find_hovers(track, second, rule=rule)
-    statistics = None
-    if hovers:
-        toward = args.toward and Position(*args.toward)
-        statistics = steady_statistics(track, hovers, toward=toward, bearing_deg=args.bearing_deg)
+    if args.out and args.out.exists():
+        raise InputError(f"{args.out}: exists, and logs are never overwritten; give a new name")
+    study = study_log(
+        args.file,
+        columns=dict(args.column),
+        rule=rule,
+        other=args.other and Position(*args.other),
+        **given(args, "date_order", "date", "heading_log", "other_log", "bearing_deg"),
+    )
+    track, hovers, statistics = study.track, study.hovers, study.statistics
     if args.out:
         args.out.parent.mkdir(parents=True, exist_ok=True)
         write_log(args.out, track)
     if args.json:
-        print_json(_document(track, hovers, statistics))
+        print_json(study.document())
         return 0
     _describe(track)
     if statistics is None:
@@ -105,51 +101,6 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         say(f"Wrote {args.out}")
     return 0
-
-
-def _check_options(args: argparse.Namespace) -> None:
-    if args.out and args.out.exists():
-        raise InputError(f"{args.out}: exists, and logs are never overwritten; give a new name")
-    if args.bearing_deg is not None and not abs(args.bearing_deg) <= 360:
-        raise InputError(f"--bearing-deg is {args.bearing_deg}; give a value from -360 to 360")
-    if args.toward and not all(abs(x) <= most for x, most in zip(args.toward, (90, 180, 1e5), strict=True)):
-        raise InputError(f"--toward is {args.toward}; give latitude and longitude in degrees, and metres")
-
-
-def _document(track: "Track", hovers: "list[Hover]", statistics: "HoverMotion | None") -> dict[str, Any]:
-    return {
-        "format": LOG_FORMAT,
-        "kind": track.kind,
-        "simulated": track.simulated,
-        "rows": len(track) + track.repeated,
-        "repeated_rows": track.repeated,
-        "skipped_rows": track.skipped,
-        "start_utc": format_utc(track.start_utc_ns),
-        "duration_s": track.duration_s,
-        "height_datum": track.datum,
-        "has_heading": track.heading_deg is not None,
-        "rtk_share": None if track.rtk is None else track.rtk.mean(),
-        "first": {
-            "latitude": track.latitude[0],
-            "longitude": track.longitude[0],
-            "height_m": track.height_m[0],
-        },
-        "notes": track.notes,
-        "hovers": [
-            {
-                "start_utc": format_utc(hover.start_utc_ns),
-                "start_s": (hover.start_utc_ns - track.start_utc_ns) / NS_PER_S,
-                "duration_s": hover.duration_s,
-                **vars(hover.position),
-                "sigma_enu_m": hover.sigma_enu_m,
-                "sigma_heading_deg": hover.sigma_heading_deg,
-                "rtk": hover.rtk,
-                "maybe_grounded": hover.maybe_grounded,
-            }
-            for hover in hovers
-        ],
-        "statistics": statistics and {**vars(statistics), "lower_bound": statistics.lower_bound},
-    }
 
 
 def _describe(track: "Track") -> None:

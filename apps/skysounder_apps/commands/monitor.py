@@ -17,12 +17,14 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from skysounder_apps.bridge_options import add_security_options, add_subscriptions_option
-from skysounder_apps.loop_options import stop_requests, within
-from skysounder_apps.terminal import print_json, say
+from skysounder.cautions import Caution
+from skysounder_apps.options.bridge import add_security_options, add_subscriptions_option
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import say
+from skysounder_apps.terminal.signals import stop_requests
 
 if TYPE_CHECKING:
-    from skysounder_apps.monitor_state import MonitorState
+    from skysounder_apps.terminal.monitor_state import MonitorState
 
 _JSON_DURATION_S = 2.5
 _REDRAW_S = 0.25
@@ -33,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_subscriptions_option(parser, "the flowgraph and the controller on this machine")
     parser.add_argument(
         "--duration",
-        type=within(0.01, 1e7),
+        type=float,
         metavar="S",
         help=f"stop after this long (default: at Ctrl-C; {_JSON_DURATION_S} with --json)",
     )
@@ -41,15 +43,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @contextlib.contextmanager
-def _display(state: "MonitorState", as_json: bool) -> Iterator[Callable[[], None]]:
+def _display(state: "MonitorState", as_json: bool, heard: list[Caution]) -> Iterator[Callable[[], None]]:
     if as_json:
         yield lambda: None
-        print_json(state.document())
+        document = state.document()
+        print_json(document | {"cautions": [*document["cautions"], *heard]})
         return
     from rich.console import Console
     from rich.live import Live
 
-    from skysounder_apps.monitor_view import screen, status_line
+    from skysounder_apps.terminal.monitor import screen, status_line
 
     console = Console()
     if sys.stdout.isatty() and not console.is_dumb_terminal:
@@ -71,8 +74,11 @@ def _display(state: "MonitorState", as_json: bool) -> Iterator[Callable[[], None
 
 def run(args: argparse.Namespace) -> int:
     from skysounder.bridge import CONTROLLER_ENDPOINT, FLOWGRAPH_ENDPOINT, Subscriber
-    from skysounder_apps.monitor_state import MONITORED_TOPICS, MonitorState
+    from skysounder.checks import within
+    from skysounder_apps.terminal.monitor_state import MONITORED_TOPICS, MonitorState
 
+    if args.duration is not None:
+        within("--duration", args.duration, 0.01, 1e7, "s")
     endpoints = args.subscribe or [FLOWGRAPH_ENDPOINT, CONTROLLER_ENDPOINT]
     duration_s = args.duration or (_JSON_DURATION_S if args.json else math.inf)
     with (
@@ -80,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
         Subscriber(endpoints, topics=MONITORED_TOPICS, keys=args.keys, insecure=args.insecure) as subscriber,
     ):
         state = MonitorState(subscriber)
-        with _display(state, args.json) as show:
+        with _display(state, args.json, args.heard) as show:
             deadline_s = time.monotonic() + duration_s
             while not stop.is_set() and (left_s := deadline_s - time.monotonic()) > 0:
                 state.follow(min(left_s, _REDRAW_S))

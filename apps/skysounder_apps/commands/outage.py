@@ -11,14 +11,19 @@ example:
 """
 
 import argparse
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from skysounder.errors import InputError
-from skysounder_apps.hover_options import add_bearing_option
-from skysounder_apps.staging import staged
-from skysounder_apps.study_output import is_foreign, print_study
-from skysounder_apps.terminal import print_json, warn
+from skysounder_apps.options import given
+from skysounder_apps.options.link import (
+    add_bearing_option,
+    add_frequency_option,
+)
+from skysounder_apps.output import is_foreign, print_json, print_study, results_in
+from skysounder_apps.terminal.cautions import warn_of
+from skysounder_apps.terminal.progress import progress_steps
 
 _VALUES: dict[str, Any] = {"type": float, "nargs": "+"}
 
@@ -60,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--distance-m", **_VALUES, metavar="Z", help="of each hop")
     add("--power-dbm", type=float, metavar="P", help="default 20")
     add("--noise-dbm", type=float, metavar="P", help="default -110")
-    add("--freq-ghz", type=float, metavar="F", help="default 50")
+    add_frequency_option(channel, "50e9")
     add("--building-height-m", type=float, metavar="H", help="default 30")
     add("--threshold-db", type=float, default=10.0, metavar="DB", help="outage is a lower SNR (default 10)")
     add = channel.add_mutually_exclusive_group().add_argument
@@ -83,39 +88,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from skysounder.writing import to_json, write_atomically, write_csv
-    from skysounder_apps import outage_text
-    from skysounder_apps.outage_scenario import scenario_from, sweep_from
-    from skysounder_apps.outage_study import OutageStudy
+    from skysounder.studies import OutageRequest, study_outage
+    from skysounder.writing import write_csv
+    from skysounder_apps.terminal.outage import headline, tables
 
-    sweep = sweep_from(args)
     # A measured beam sweep is often called sweep.csv too.
     foreign = args.out is not None and is_foreign(args.out / "sweep.csv", "capacity_bps_hz")
-    if foreign and sweep:
+    if foreign and args.sweep:
         raise InputError(
             f"{args.out / 'sweep.csv'}: the results would replace it; give another folder to --out"
         )
-    study = OutageStudy(
-        scenario_from(args, sweep),
-        sweep,
-        monte_carlo=args.method == "monte-carlo",
-        compare=args.compare or args.out is not None,
-        draws=args.draws,
-        seed=args.seed,
-    )
-    summary = study.summary()
-    if args.out:
-        from skysounder_apps.reports.outage import OPTIONAL_FILES, write_report
+    with progress_steps() as advance:
+        study = study_outage(
+            OutageRequest(**given(args, *(field.name for field in fields(OutageRequest)))),
+            compare=args.compare or args.out is not None,
+            progress=advance,
+            **given(args, "method", "draws", "seed"),
+        )
+        if args.out:
+            from skysounder_apps.reports.outage import OPTIONAL_FILES, write_report
 
-        with staged(args.out, outdates=OPTIONAL_FILES + ([] if foreign else ["sweep.csv"])) as folder:
-            write_atomically(folder / "summary.json", to_json(summary))
-            if study.swept:
-                write_csv(folder / "sweep.csv", study.swept)
-            write_report(study, folder)
-    for caveat in summary["warnings"]:
-        warn(caveat)
+            outdates = OPTIONAL_FILES + ([] if foreign else ["sweep.csv"])
+            with results_in(args.out, study.document(), outdates=outdates) as folder:
+                if study.swept:
+                    write_csv(folder / "sweep.csv", study.swept)
+                write_report(study, folder)
+    warn_of(study.cautions, args.heard)
     if args.json:
-        print_json(summary)
+        print_json(study.document())
     else:
-        print_study([outage_text.headline(study)], outage_text.tables(study), args.out)
+        print_study([headline(study)], tables(study).values(), args.out)
     return 0

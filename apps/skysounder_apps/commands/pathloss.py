@@ -10,15 +10,16 @@ example:
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from skysounder.errors import InputError
-from skysounder_apps.study_output import is_foreign
-from skysounder_apps.sweep_options import add_codebook_option, codebooks_from
-from skysounder_apps.terminal import number, print_json, print_table, say, warn
-
-PREDICTION_FORMAT = "skysounder-pathloss-prediction/1"
-MAX_DRAWS = 1_000_000
+from skysounder_apps.options import given
+from skysounder_apps.options.link import (
+    add_frequency_option,
+)
+from skysounder_apps.options.sweeps import add_codebook_option, codebooks_from
+from skysounder_apps.output import is_foreign, print_json, print_study, results_in
+from skysounder_apps.terminal import number, print_table
+from skysounder_apps.terminal.cautions import warn_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("csv", type=Path, nargs="?", metavar="CSV", help="sweeps, or a table of distance and path_loss")
     add("--out", type=Path, metavar="DIR", help="write summary.json, points.csv, report.html and figures/")
     add("--no-report", action="store_true", help="with --out, leave out the report and its figures")
-    add("--freq-ghz", type=float, metavar="F", help="the carrier, if the file names none (default 60.48)")
+    add_frequency_option(parser, "the file's, else 60.48e9")
     add("--eirp-dbm", type=float, metavar="P", help="for a file that has received power and no loss")
     add(
         "--ranks", type=int, default=9, metavar="N", help="how many of the best beam pairs to fit (default 9)"
@@ -62,47 +63,33 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _fit(args: argparse.Namespace) -> None:
-    from skysounder.beams.loss_points import read_loss_points
-    from skysounder.beams.survey import fit_survey
-    from skysounder.writing import to_json, write_atomically, write_csv
-    from skysounder_apps import pathloss_results as results
-    from skysounder_apps.staging import staged
+    from skysounder.studies import study_path_loss
+    from skysounder.writing import write_csv
+    from skysounder_apps.terminal.pathloss import fit_table, headline, rank_table, standards_table
 
     codebook, rx_codebook = codebooks_from(args)
-    points = read_loss_points(args.csv, codebook=codebook, rx_codebook=rx_codebook, eirp_dbm=args.eirp_dbm)
-    survey = fit_survey(
-        points,
-        frequency_hz=None if args.freq_ghz is None else args.freq_ghz * 1e9,
-        ranks=args.ranks,
-        confidence=args.confidence,
-        altitude_step_m=args.altitude_step_m,
-        base_height_m=args.base_height_m,
+    study = study_path_loss(
+        args.csv,
+        codebook=codebook,
+        rx_codebook=rx_codebook,
+        **given(args, "frequency_hz", "eirp_dbm", "ranks", "confidence", "altitude_step_m", "base_height_m"),
     )
-    for warning in survey.warnings:
-        warn(warning)
-    document = results.document(survey)
+    warn_of(study.cautions, args.heard)
     if args.out is not None:
+        from skysounder_apps.reports.pathloss import OUTPUTS, write_report
+
         points_csv = args.out / "points.csv"
         if points_csv.resolve() == args.csv.resolve() or is_foreign(points_csv, "ci_residual_db"):
             raise InputError(f"{points_csv}: the results would replace it; give another folder to --out")
-        with staged(args.out, outdates=results.OUTPUTS) as folder:
-            write_atomically(folder / "summary.json", to_json(document) + "\n")
-            write_csv(folder / "points.csv", results.point_columns(survey))
+        with results_in(args.out, study.document(), outdates=OUTPUTS) as folder:
+            write_csv(folder / "points.csv", study.point_columns())
             if not args.no_report:
-                from skysounder_apps.reports.pathloss import write_report
-
-                write_report(survey, folder)
+                write_report(study, folder)
     if args.json:
-        print_json(document)
-        return
-    say(results.headline(survey))
-    for table in (results.fit_table(survey), results.rank_table(survey), results.standards_table(survey)):
-        if table.rows:
-            say()
-            print_table(table.header, table.rows)
-    if args.out is not None:
-        say()
-        say(f"written to {args.out}")
+        print_json(study.document())
+    else:
+        tables = (table(study.survey) for table in (fit_table, rank_table, standards_table))
+        print_study([headline(study.survey)], tables, args.out)
 
 
 def _list_models(args: argparse.Namespace) -> None:
@@ -119,49 +106,17 @@ def _list_models(args: argparse.Namespace) -> None:
         print_table(["model", "what it is"], models.items(), left=2)
 
 
-def _ask(args: argparse.Namespace, frequency_hz: float) -> tuple[Any, Any, Any]:
-    """The mean loss, the shadowing deviation, and the oxygen loss that the model leaves out."""
-    from skysounder.beams.survey import DEFAULT_HEIGHT_M
-    from skysounder.models.pathloss_published import PRESETS
-    from skysounder.models.pathloss_standards import STANDARDS, oxygen_loss_db
-
-    name = args.model.lower()
-    if name in PRESETS:
-        loss_db = PRESETS[name].loss_db(args.distance_m, frequency_hz=frequency_hz, height_m=args.height_m)
-        return loss_db, PRESETS[name].sigma_db, 0.0
-    if name not in STANDARDS:
-        raise InputError(f"there is no model {args.model!r:.40}; see 'skysounder pathloss --model list'")
-    where = args.distance_m, frequency_hz
-    height_m = DEFAULT_HEIGHT_M if args.height_m is None else args.height_m
-    heights_m = {"height_m": height_m, "base_height_m": args.base_height_m}
-    model = STANDARDS[name]
-    return model.loss_db(*where, **heights_m), model.sigma_db(*where, **heights_m), oxygen_loss_db(*where)
-
-
 def _predict(args: argparse.Namespace) -> None:
-    import numpy as np
-
-    from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
+    from skysounder.studies import predict_path_loss
 
     if not args.distance_m:
         raise InputError("--model needs distances; add --distance-m")
-    if not 0 <= args.draws * len(args.distance_m) <= MAX_DRAWS or args.seed < 0:
-        raise InputError(f"give from 0 to {MAX_DRAWS} draws in all, and a seed of 0 or more")
-    frequency_hz = SOUNDER_FREQUENCY_HZ if args.freq_ghz is None else args.freq_ghz * 1e9
-    loss_db, sigma_db, oxygen_db = np.broadcast_arrays(*_ask(args, frequency_hz))
-    draws_db = np.random.default_rng(args.seed).normal(loss_db, sigma_db, (args.draws, loss_db.size)).T
-    columns = {
-        "distance_m": args.distance_m,
-        "loss_db": loss_db,
-        "sigma_db": sigma_db,
-        "oxygen_db": oxygen_db,
-    }
+    options = given(args, "frequency_hz", "height_m", "base_height_m", "draws", "seed")
+    answer = predict_path_loss(args.model, args.distance_m, **options)
     if args.json:
-        head = {"format": PREDICTION_FORMAT, "model": args.model.lower(), "frequency_hz": frequency_hz}
-        print_json({**head, **columns, "simulated_draws_db": draws_db})
+        print_json(answer.document())
         return
     header = ["distance m", "loss dB", "sigma dB", "oxygen to add dB"]
     header += [f"draw {draw + 1}" for draw in range(args.draws)]
-    print_table(
-        header, ([*map(number, row)] for row in np.column_stack([*columns.values(), draws_db])), left=0
-    )
+    rows = zip(*answer.columns.values(), *answer.draws_db.T, strict=True)
+    print_table(header, ([*map(number, row)] for row in rows), left=0)

@@ -13,18 +13,20 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from skysounder.errors import DeviceError, InputError
-from skysounder_apps import radio_options
-from skysounder_apps.options import add_estimator_options, add_raw_options, settings_from
-from skysounder_apps.terminal import note, print_json, say
+from skysounder.errors import InputError
+from skysounder_apps.options import radio as radio_options
+from skysounder_apps.options.estimators import (
+    add_estimator_options,
+    add_raw_options,
+    recording_from,
+    settings_from,
+)
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import note, say
 
 if TYPE_CHECKING:
-    from skysounder.radio import ReceiverSettings
-    from skysounder.recording import Recording
     from skysounder.rig import Check
 
-FORMAT = "skysounder-preflight/1"
-FLIGHT_S = 1200.0
 _WORDS = {"go": "GO", "warn": "warn", "no_go": "NO-GO", "unknown": "-"}
 _TITLES = {"snr": "SNR", "dc": "DC", "lo_lock": "LO lock", "gps_lock": "GPS lock"}
 
@@ -49,58 +51,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from skysounder.rig import is_go
+    from skysounder.recording import load_calibration
+    from skysounder.rig import Limits, run_preflight
+    from skysounder.rig.go_no_go import FLIGHT_S
 
     if (args.source is None) == (args.recording is None):
         raise InputError("give one source: --source e312, or a recording; see 'skysounder preflight --help'")
-    name, simulated, checks = _check(args, args.source or args.recording)
-    go = is_go(checks, strict=args.strict)
-    verdict = "GO" if go else "NO-GO"
-    if args.json:
-        result = {"source": name, "simulated": simulated, "go": go, "verdict": verdict, "checks": checks}
-        print_json({"format": FORMAT, **result})
-    else:
-        say(name + " (simulated)" * simulated)
-        _print_checks(checks, verdict, args.strict)
-    return 0 if go else 1
-
-
-def _source(args: argparse.Namespace, named: str) -> "ReceiverSettings | Recording":
-    from skysounder.recording import open_recording
-
-    if radio_options.is_radio(named):
-        if args.rate is not None or args.datatype is not None:
-            raise InputError("--rate and --datatype describe a raw file; for the radio give --sample-rate-hz")
-        return radio_options.receiver_settings(args)
-    radio_options.refuse_receiver_options(args)
-    return open_recording(named, sample_rate_hz=args.rate, datatype=args.datatype)
-
-
-def _check(args: argparse.Namespace, named: str) -> tuple[str, bool, list["Check"]]:
-    from skysounder import rig
-    from skysounder.recording import Recording, load_calibration, stored_calibration
-
-    config, settings = radio_options.radio_config(args), settings_from(args)
-    source = _source(args, named)
+    named, config, settings = (
+        args.source or args.recording,
+        radio_options.radio_config(args),
+        settings_from(args),
+    )
+    if not (on_radio := radio_options.is_radio(named)):
+        radio_options.refuse_receiver_options(args)
+    source = radio_options.receiver_settings(args) if on_radio else recording_from(args, named)
     chosen = args.cal or config.calibration
     calibration = load_calibration(chosen) if chosen else None
-    if calibration is None and isinstance(source, Recording):
-        calibration = stored_calibration(source)
-    flight_s = (config.capture_duration_s or FLIGHT_S) if args.flight_s is None else args.flight_s
-    limits = rig.Limits(min_snr_db=args.min_snr_db, min_headroom_db=args.min_headroom_db)
-    host = [rig.check_disk(args.out, source.sample_rate_hz, source.channels, flight_s), rig.check_battery()]
-    if not isinstance(source, Recording):
+    limits = Limits(min_snr_db=args.min_snr_db, min_headroom_db=args.min_headroom_db)
+    if on_radio:
         note("listening to the radio")
-    try:
-        seen = rig.observe(source, duration_s=args.duration, settings=settings)
-    except DeviceError as error:
-        return "radio", False, [rig.Check.of_fault("radio", str(error)), *host]
-    checks = [
-        *rig.check_receiver(seen, limits=limits),
-        *host,
-        *rig.check_calibration(seen, calibration, pair=settings.pair),
-    ]
-    return seen.name, seen.simulated, checks
+    result = run_preflight(
+        source,
+        calibration=calibration,
+        settings=settings,
+        limits=limits,
+        duration_s=args.duration,
+        out=args.out,
+        flight_s=(config.capture_duration_s or FLIGHT_S) if args.flight_s is None else args.flight_s,
+        strict=args.strict,
+    )
+    if args.json:
+        print_json(result.document())
+    else:
+        say(result.source + " (simulated)" * result.simulated)
+        _print_checks(result.checks, "GO" if result.go else "NO-GO", args.strict)
+    return 0 if result.go else 1
 
 
 def _title(check: "Check") -> str:

@@ -10,7 +10,8 @@ example:
 import argparse
 from pathlib import Path
 
-from skysounder_apps.terminal import print_json, say
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import say
 
 FORMAT = "skysounder-repair/1"
 
@@ -29,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
 
     result = repair(args.recording, accept_changed_data=args.accept_changed_data)
     if args.json:
-        print_json({"format": FORMAT, **vars(result)})
+        print_json({"format": FORMAT, **vars(result)}, args.heard)
         return 0
     for change in result.changes:
         say(change)

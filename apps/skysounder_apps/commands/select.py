@@ -14,10 +14,18 @@ example:
 import argparse
 from pathlib import Path
 
-from skysounder_apps.sweep_options import add_angle_sign_option, add_codebook_option
-from skysounder_apps.terminal import print_json, print_table, say, warn
-
-_HOVERS = ("gps", "rtk", "fixed")
+from skysounder_apps.options import given
+from skysounder_apps.options.link import (
+    add_airframe_option,
+    add_bearing_option,
+    add_frequency_option,
+    add_other_log_option,
+    add_other_option,
+)
+from skysounder_apps.options.sweeps import add_angle_sign_option, add_codebook_option, codebooks_from
+from skysounder_apps.output import print_json, results_in
+from skysounder_apps.terminal import print_table, say
+from skysounder_apps.terminal.cautions import warn_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,10 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("csv", type=Path, metavar="SWEEP.csv", help="tx_beam, rx_beam, and pRx or path_loss")
     add("--distance-m", type=float, metavar="D", help="between the ends (default: from the logs or the file)")
     add("--method", choices=("model", "recentred", "weighted", "argmax"), default="model")
-    add("--hover", choices=_HOVERS, help="how the drone moves (default: as its positions show, else gps)")
+    add(
+        "--hover",
+        metavar="gps|rtk|fixed|LOG",
+        help="how the drone moves (default: as its positions show, else gps)",
+    )
     add(
         "--other-hover",
-        choices=_HOVERS,
+        "--rx-hover",
+        metavar="gps|rtk|fixed|LOG",
         help="how the other end moves (default: as its log shows, else fixed)",
     )
     add("--out", type=Path, metavar="DIR", help="write summary.json, report.html and figures/")
@@ -43,62 +56,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("positions from flight logs, joined by the sweep's time_utc")
     group.add_argument("--log", type=Path, metavar="FILE", help="the drone's flight log")
-    add = group.add_mutually_exclusive_group().add_argument
-    add(
-        "--other", type=float, nargs=3, metavar=("LAT", "LON", "H"), help="the other end; H as the log counts"
-    )
-    add("--other-log", type=Path, metavar="FILE", help="the other end's flight log")
-    add(
-        "--bearing-deg",
-        type=float,
-        metavar="B",
-        help="from the drone to the other end (default: its heading)",
-    )
+    either = group.add_mutually_exclusive_group()
+    add_other_option(either)
+    add_other_log_option(either, "the other end's flight log")
+    add_bearing_option(either)
     add = group.add_argument
     add("--clock-offset-s", type=float, default=0.0, metavar="S", help="log's time less sweep's time")
     add("--date-order", choices=("ymd", "dmy", "mdy"), help="for dates such as 01/02/2024")
 
-    add = parser.add_argument_group("antennas").add_argument
+    antennas = parser.add_argument_group("antennas")
+    add = antennas.add_argument
     add("--beamwidth-deg", type=float, default=2.8, metavar="W", help="of synthesised patterns (default 2.8)")
     add("--pattern", type=Path, metavar="CSV", help="a measured pattern for both ends")
     add("--rx-pattern", type=Path, metavar="CSV", help="the receiver's, if it differs")
-    add("--airframe-loss-db", type=float, default=0.0, metavar="L", help="of both ends together (default 0)")
-    add("--freq-ghz", type=float, metavar="F", help="the carrier (default: the file's, else 60.48)")
+    add_airframe_option(antennas, "0")
+    add_frequency_option(antennas, "the file's, else 60.48e9")
     add_codebook_option(parser)
     add_angle_sign_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from skysounder.beams import compare
-    from skysounder.errors import InputError
-    from skysounder.writing import to_json, write_atomically
-    from skysounder_apps import select_results as results
-    from skysounder_apps.select_inputs import situation_from
-    from skysounder_apps.staging import staged
+    from skysounder.flight import Position
+    from skysounder.studies import study_selection
+    from skysounder_apps.terminal import selection as text
 
-    situation = situation_from(args)
-    try:
-        choices = compare(situation.sweep, situation.link, angle_sign=args.angle_sign)
-    except InputError as error:
-        raise InputError(f"{args.csv}: {error}") from None
-    outcome = results.Outcome(args.csv.name, situation, choices, args.method)
-    for warning in outcome.warnings:
-        warn(warning)
-    document = outcome.document()
+    codebook, rx_codebook = codebooks_from(args)
+    study = study_selection(
+        args.csv,
+        other=Position(*args.other) if args.other else args.other_log,
+        codebook=codebook,
+        rx_codebook=rx_codebook,
+        **given(args, "method", "distance_m", "hover", "other_hover", "sweep_id", "altitude_m"),
+        **given(args, "log", "bearing_deg", "clock_offset_s", "date_order"),
+        **given(
+            args, "beamwidth_deg", "pattern", "rx_pattern", "airframe_loss_db", "frequency_hz", "angle_sign"
+        ),
+    )
+    warn_of(study.cautions, args.heard)
     if args.out is not None:
         from skysounder_apps.reports.select import write_report
 
-        with staged(
-            args.out, outdates=[f"figures/motion.{kind}" for kind in ("png", "pdf", "csv")]
-        ) as folder:
-            write_atomically(folder / "summary.json", to_json(document) + "\n")
-            write_report(outcome, folder)
+        outdates = [f"figures/motion.{kind}" for kind in ("png", "pdf", "csv")]
+        with results_in(args.out, study.document(), outdates=outdates) as folder:
+            write_report(study, folder)
     if args.json:
-        print_json(document)
+        print_json(study.document())
         return 0
-    for line in (outcome.headline(), "", *outcome.text_map(), ""):
+    for line in (text.headline(study), "", *text.text_map(study), ""):
         say(line)
-    print_table(*outcome.table(lettered=True))
-    for line in ("", *outcome.explanation(), "", outcome.verdict()):
+    print_table(*text.table(study, lettered=True))
+    for line in ("", *text.explanation(study), "", text.verdict(study)):
         say(line)
     return 0

@@ -11,9 +11,11 @@ example:
 import argparse
 from typing import TYPE_CHECKING
 
-from skysounder_apps.field_console import FieldConsole, field_signals, terminal_may_be_gone
-from skysounder_apps.radio_options import add_transmitter_options, radio_config, transmitter_settings
-from skysounder_apps.terminal import note, print_json, printable, say
+from skysounder_apps.options.radio import add_transmitter_options, radio_config, transmitter_settings
+from skysounder_apps.output import print_json
+from skysounder_apps.terminal import note, printable, say
+from skysounder_apps.terminal.field_console import FieldConsole, terminal_may_be_gone
+from skysounder_apps.terminal.signals import field_signals
 
 if TYPE_CHECKING:
     from skysounder.radio import TransmitStatus

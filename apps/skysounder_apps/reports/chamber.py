@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from skysounder.models import elevation_published
-from skysounder.models.chamber import POLARISATIONS, Cut, Mount, Sweeps
-from skysounder_apps.chamber_tables import difference_sentences, mount_table
+from skysounder.models.chamber import POLARISATIONS, Cut, Sweeps
+from skysounder.studies.chamber import ChamberStudy
 from skysounder_apps.reports.figures import line_style, new_figure
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import number, printable
+from skysounder_apps.terminal.chamber import difference_sentences, mount_table
 
 _TITLES = {"VV": "VV (co-polar)", "HH": "HH (co-polar)", "VH": "VH (cross-polar)"}
 _MAX_SPAN_DB = 60
@@ -20,14 +21,13 @@ _MAX_SPAN_DB = 60
 
 def write_chamber_report(
     folder: Path,
-    sweeps: Sweeps,
-    mounts: list[Mount],
-    summary: dict[str, Any],
+    study: ChamberStudy,
     *,
     subtitle: str,
     published: bool,
 ) -> None:
     """Write ``report.html`` and ``figures/`` into ``folder``."""
+    sweeps, mounts, summary = study.sweeps, study.mounts, study.document()
     report = Report("Chamber sweeps", subtitle, simulated=summary["simulated"], figure_dir=folder / "figures")
     styles = {mount.name: line_style(index) for index, mount in enumerate(mounts)}
     report.heading("Results")
@@ -38,8 +38,7 @@ def write_chamber_report(
     )
     for sentence in difference_sentences(summary):
         report.paragraph(sentence)
-    for note in summary["notes"]:
-        report.paragraph(f"Note: {note}.", warning=True)
+    report.cautions(study.cautions)
     if published:
         _published(report)
     report.heading("Sweeps")

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from skysounder import diagnostics
+from skysounder.analysis import Analysis, diagnostics
 from skysounder.dsp import FLAG_MEANINGS, Sounder, Summary, Windows, flag_names
 from skysounder.recording import Recording
 from skysounder.units import to_db
-from skysounder_apps.cw_view import Document, channel_table, flag_sentences, pair_sentence
 from skysounder_apps.reports.figures import line_style, log_axis, new_figure, point_style
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import number
+from skysounder_apps.terminal.cw import channel_table, pair_sentence
 
 _MAX_POINTS = 4000
 _MAX_CHANNELS_DRAWN = 4
@@ -171,17 +171,10 @@ def _spectra(
     )
 
 
-def write_report(
-    path: Path,
-    recording: Recording,
-    span: range,
-    sounder: Sounder,
-    trace: Trace,
-    document: Document,
-    cautions: list[str],
-) -> None:
-    """Write the page for the samples ``span``, which ``sounder`` and ``trace`` have seen."""
-    summary = sounder.summary()
+def write_report(path: Path, analysis: Analysis, trace: Trace) -> None:
+    """Write the page for an analysis, whose windows ``trace`` has seen."""
+    recording, span, sounder = analysis.recording, analysis.span, analysis.sounder
+    summary, document = analysis.summary, analysis.document
     facts = [f"{summary.samples / summary.sample_rate_hz:.4g} s at {summary.sample_rate_hz:.10g} S/s"]
     if document["frequency_hz"]:
         facts.append(f"{document['frequency_hz'] / 1e6:.10g} MHz")
@@ -192,10 +185,7 @@ def write_report(
     report.table(*channel_table(document))
     if sounder.pair:
         report.paragraph(pair_sentence(document))
-    for sentence in flag_sentences(document):
-        report.paragraph(sentence, warning=True)
-    for caution in cautions:
-        report.paragraph(f"{caution[0].upper()}{caution[1:]}.", warning=True)
+    report.cautions(analysis.cautions)
 
     shown = (
         sounder.pair if sounder.pair and sounder.channels > _MAX_CHANNELS_DRAWN else range(sounder.channels)

@@ -1,18 +1,17 @@
 """The report of `hover-loss`."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from skysounder.errors import RangeWarning
+from skysounder.cautions import beyond_range
 from skysounder.models.hover_distribution import LossDistribution
 from skysounder.models.hover_loss import MIN_DISTANCE_SIGMAS, beam_choices, mean_loss
-from skysounder_apps import hover_text
-from skysounder_apps.hover_study import HoverStudy
+from skysounder.studies.hover_loss import HoverStudy
 from skysounder_apps.reports.figures import line_style, log_axis, new_figure
 from skysounder_apps.reports.page import Report
+from skysounder_apps.terminal import hover_loss as hover_text
 
 OPTIONAL_FILES = [f"figures/hover_rates.{suffix}" for suffix in ("png", "pdf", "csv")]
 _PROBABILITY = np.arange(1, 500) / 500
@@ -24,8 +23,7 @@ def write_report(study: HoverStudy, folder: Path) -> None:
     subtitle = f"{link.distance_m:g} m at {link.frequency_hz / 1e9:g} GHz"
     report = Report("Hover loss", subtitle, figure_dir=folder / "figures", simulated=study.simulated)
     report.paragraph(hover_text.headline(study))
-    for caveat in study.caveats():
-        report.paragraph(caveat, warning=True)
+    report.cautions(study.cautions)
 
     report.heading("Loss")
     report.table(*tables["loss"])
@@ -101,8 +99,7 @@ def _distance(report: Report, study: HoverStudy) -> None:
     for index, (key, case) in enumerate(study.cases.items()):
         if key == "printed_sweep" and case is not study.case:
             continue
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RangeWarning)  # said once already, for the link itself
+        with beyond_range():  # said once already, for the link itself
             splits = [mean_loss(replace(case.link, distance_m=d), case.beams) for d in distances_m]
         data[f"{key}_hover_db"] = np.array([split.hover_db for split in splits])
         data[f"{key}_total_db"] = np.array([split.total_db for split in splits])

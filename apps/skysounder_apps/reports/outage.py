@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from skysounder.models.outage import SquareArray
+from skysounder.studies.outage import RESOLVED_OUTAGE, OutageStudy, with_pattern
 from skysounder.units import to_db
-from skysounder_apps import outage_text
-from skysounder_apps.outage_study import RESOLVED_OUTAGE, OutageStudy, with_pattern
 from skysounder_apps.reports.figures import line_style, log_axis, new_figure, point_style
 from skysounder_apps.reports.page import Report
+from skysounder_apps.terminal import outage as outage_text
 
 OPTIONAL_FILES = [f"figures/outage_sweep.{suffix}" for suffix in ("png", "pdf", "csv")]
 _PLOTTED_OUTAGES = 10
@@ -23,8 +23,7 @@ def write_report(study: OutageStudy, folder: Path) -> None:
     subtitle = f"{study.scenario.kind.upper()}, {shape} arrays"
     report = Report("Outage", subtitle, figure_dir=folder / "figures", simulated=study.simulated)
     report.paragraph(outage_text.headline(study))
-    for caveat in study.caveats():
-        report.paragraph(f"{caveat[0].upper()}{caveat[1:]}.", warning=True)
+    report.cautions(study.cautions)
 
     report.heading("Link")
     report.table(*tables["nodes"])

@@ -9,8 +9,10 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from skysounder import __version__
+from skysounder.cautions import Caution
 from skysounder.writing import write_atomically
 from skysounder_apps.reports.figures import Columns, png_bytes, save_figure
+from skysounder_apps.terminal.cautions import grouped
 
 REPORT_FORMAT = "skysounder-report/1"
 
@@ -33,9 +35,14 @@ class Report:
         """Start a section."""
         self._parts.append({"kind": "heading", "text": text})
 
-    def paragraph(self, text: str, *, warning: bool = False) -> None:
-        """Add running text, or a highlighted warning."""
-        self._parts.append({"kind": "paragraph", "text": text, "warning": warning})
+    def paragraph(self, text: str) -> None:
+        """Add running text."""
+        self._parts.append({"kind": "paragraph", "text": text})
+
+    def cautions(self, cautions: Iterable[Caution]) -> None:
+        """Add a result's reasons for doubt, each with its code and its remedy."""
+        if groups := grouped(cautions):
+            self._parts.append({"kind": "cautions", "groups": groups})
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
         """Add a table of formatted cells. The first ``left`` columns are text, and the rest align right."""

@@ -12,11 +12,16 @@ from skysounder.beams.loss_points import LossPoints
 from skysounder.beams.survey import DEFAULT_HEIGHT_M, Survey, standard_loss_db
 from skysounder.models.pathloss import PathLossFit
 from skysounder.models.pathloss_standards import STANDARDS
-from skysounder_apps import pathloss_results as results
+from skysounder.studies.path_loss import PathLossStudy
 from skysounder_apps.reports.beam_map import draw_map, map_columns
 from skysounder_apps.reports.figures import line_style, log_axis, new_figure, point_style
 from skysounder_apps.reports.page import Report
+from skysounder_apps.terminal import pathloss as results
 
+MAPS_PER_FIGURE = 12
+MAX_MAP_FIGURES = 10
+_FIGURES = ("fits", "by_altitude", "by_rank", "standards", *(f"maps_{i + 1}" for i in range(MAX_MAP_FIGURES)))
+OUTPUTS = ("report.html", *(f"figures/{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf", "csv")))
 _MAP_COLUMNS = 4
 _MAX_CURVES = 9
 
@@ -151,12 +156,12 @@ def _map_title(sweep: Sweep, used: bool) -> str:
 
 def _maps(report: Report, survey: Survey, sweeps: list[Sweep]) -> None:
     report.heading("Beam-pair maps")
-    used, most = set(survey.overall.points.sweeps), results.MAPS_PER_FIGURE * results.MAX_MAP_FIGURES
+    used, most = set(survey.overall.points.sweeps), MAPS_PER_FIGURE * MAX_MAP_FIGURES
     if len(sweeps) > most:
         report.paragraph(f"Only {most} of the {len(sweeps)} sweeps are drawn, those in the fits first.")
         sweeps = sorted(sweeps, key=lambda sweep: sweep not in used)[:most]
-    for number, first in enumerate(range(0, len(sweeps), results.MAPS_PER_FIGURE), 1):
-        page = sweeps[first : first + results.MAPS_PER_FIGURE]
+    for number, first in enumerate(range(0, len(sweeps), MAPS_PER_FIGURE), 1):
+        page = sweeps[first : first + MAPS_PER_FIGURE]
         rows = math.ceil(len(page) / _MAP_COLUMNS)
         figure, grid = new_figure(rows, _MAP_COLUMNS, height_in=0.4 + 1.75 * rows, sharex=True, sharey=True)
         for axes in grid.flat[len(page) :]:
@@ -173,12 +178,12 @@ def _maps(report: Report, survey: Survey, sweeps: list[Sweep]) -> None:
         report.figure(figure, caption, name=f"maps_{number}", data=map_columns(page))
 
 
-def write_report(survey: Survey, folder: Path) -> None:
+def write_report(study: PathLossStudy, folder: Path) -> None:
     """Write report.html and figures/ into ``folder``."""
+    survey = study.survey
     simulated = survey.overall.points.simulated
     report = Report("Path loss", results.headline(survey), simulated=simulated, figure_dir=folder / "figures")
-    for warning in survey.warnings:
-        report.paragraph(warning, warning=True)
+    report.cautions(study.cautions)
     _fits(report, survey)
     if survey.by_altitude:
         _by_altitude(report, survey)

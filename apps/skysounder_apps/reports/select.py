@@ -6,23 +6,24 @@ import numpy as np
 from matplotlib.patheffects import withStroke
 
 from skysounder.beams.fit import Motion
+from skysounder.studies.selection import SelectionStudy
 from skysounder_apps.reports.beam_map import draw_map, map_columns
 from skysounder_apps.reports.figures import line_style, new_figure
 from skysounder_apps.reports.page import Report
-from skysounder_apps.select_results import Outcome
+from skysounder_apps.terminal import selection as text
 
 # Sizes differ, so that methods which agree stay visible inside each other.
 _MARKS = {"model": ("o", 17, "#d55e00"), "recentred": ("s", 11, "#000000")}
 _MARKS |= {"weighted": ("D", 7, "#cc79a7"), "argmax": ("x", 6, "#003f72")}
 
 
-def _map(report: Report, outcome: Outcome) -> None:
+def _map(report: Report, study: SelectionStudy) -> None:
     figure, axes = new_figure(height_in=4.3)
-    sweep, fit = outcome.situation.sweep, outcome.chosen.fit
+    sweep, fit = study.sweep, study.chosen.fit
     figure.colorbar(draw_map(axes, sweep), ax=axes, label="Level against the best pair (dB)")
     style = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 1.6}
     outline = [withStroke(linewidth=3.2, foreground="white")]
-    for method, choice in outcome.choices.items():
+    for method, choice in study.choices.items():
         marker, size, colour = _MARKS[method]
         label = f"{method}: {choice.predicted.hover_db:.1f} dB"
         place = choice.rx_deg, choice.tx_deg
@@ -38,9 +39,9 @@ def _map(report: Report, outcome: Outcome) -> None:
     report.figure(figure, caption, name="beam_map", data=map_columns([sweep]))
 
 
-def _motion(report: Report, outcome: Outcome) -> None:
-    sweep = outcome.situation.sweep
-    motion = Motion.of(sweep, outcome.situation.link.distance_m)
+def _motion(report: Report, study: SelectionStudy) -> None:
+    sweep = study.sweep
+    motion = Motion.of(sweep, study.link.distance_m)
     reading = np.arange(1, len(sweep) + 1)
     figure, axes = new_figure(height_in=2.4)
     axes.plot(reading, motion.a_deg, label="azimuth", **line_style(0))
@@ -53,21 +54,22 @@ def _motion(report: Report, outcome: Outcome) -> None:
     report.figure(figure, "Where the drone was, as seen from the other end.", name="motion", data=data)
 
 
-def write_report(outcome: Outcome, folder: Path) -> None:
+def write_report(study: SelectionStudy, folder: Path) -> None:
     """Write report.html and figures/ into ``folder``."""
-    simulated = outcome.situation.sweep.simulated
-    report = Report("Beam selection", outcome.headline(), simulated=simulated, figure_dir=folder / "figures")
+    simulated = study.sweep.simulated
+    report = Report(
+        "Beam selection", text.headline(study), simulated=simulated, figure_dir=folder / "figures"
+    )
     report.heading("Choice")
-    report.paragraph(f"{outcome.verdict().capitalize()}.")
-    for warning in outcome.warnings:
-        report.paragraph(warning, warning=True)
-    _map(report, outcome)
-    report.table(*outcome.table())
+    report.paragraph(f"{text.verdict(study).capitalize()}.")
+    report.cautions(study.cautions)
+    _map(report, study)
+    report.table(*text.table(study))
     report.paragraph(
         "Swept is the pair's level during the sweep. The other figures are long-run means in dB, predicted "
         "from the fitted centre and the motion. They all rest on the model's fit, so they favour its choice."
     )
-    report.table(["Basis", ""], [line.split(": ", 1) for line in outcome.explanation()], left=2)
-    if outcome.situation.positions != "none":
-        _motion(report, outcome)
+    report.table(["Basis", ""], [line.split(": ", 1) for line in text.explanation(study)], left=2)
+    if study.positions != "none":
+        _motion(report, study)
     report.write(folder / "report.html")

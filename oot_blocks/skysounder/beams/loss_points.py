@@ -1,6 +1,5 @@
 """Path-loss points from a file: one for each sweep, or for each row of a plain table."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,16 +18,15 @@ from skysounder.beams.sweep_file import (
     read_places,
     sweeps_in,
 )
+from skysounder.cautions import Caution, warn
+from skysounder.checks import within
 from skysounder.errors import InputError
-from skysounder.models._checks import within
 from skysounder.tables import Table, read_table
 
 __all__ = ["LossPoints", "read_loss_points"]
 
 _WHOLE_SWEEP_ROWS = 50
 _WHOLE_SWEEP_SPREAD_DB = 20.0
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +66,13 @@ def _from_sweeps(sweeps: list[Sweep], source: str) -> LossPoints:
     ranked = [(sweep, ranked_rows(sweep)) for sweep in sweeps if sweep.distance_m is not None]
     kept = [(sweep, rows[0]) for sweep, rows in ranked if rows.size]
     if len(kept) < len(sweeps):
-        _log.warning("%s: left out %d sweeps with no loss or no distance", source, len(sweeps) - len(kept))
+        warn(
+            Caution(
+                "rows_left_out",
+                f"{source}: left out {len(sweeps) - len(kept)} sweeps with no loss or no distance",
+                "fill them in, if they were measured",
+            )
+        )
     rows = [(s.distance_m, s.path_loss_db[best], s.altitude_m, s.frequency_hz) for s, best in kept]
     distance_m, loss_db, altitude_m, frequency_hz = np.array(rows, dtype=np.float64).reshape(-1, 4).T
     used = sum(np.count_nonzero(~np.isnan(sweep.path_loss_db)) for sweep, _ in kept)
@@ -83,10 +87,13 @@ def _warn_of_unnamed_beams(points: LossPoints) -> None:
         distance_m = distances_m[counts.argmax()]
         loss_db = points.loss_db[points.distance_m == distance_m]
         if (spread_db := np.median(loss_db) - loss_db.min()) > _WHOLE_SWEEP_SPREAD_DB:
-            _log.warning(
-                "%s: every row is fitted, yet at %g m half of them lie over %.0f dB above the lowest; "
-                "if these are beam sweeps, give the beam indices as tx_beam and rx_beam",
-                *(points.source, distance_m, spread_db),
+            warn(
+                Caution(
+                    "whole_sweeps",
+                    f"{points.source}: every row is fitted, yet at {distance_m:g} m half of them lie over "
+                    f"{spread_db:.0f} dB above the lowest",
+                    "if these are beam sweeps, give the beam indices as tx_beam and rx_beam",
+                )
             )
 
 

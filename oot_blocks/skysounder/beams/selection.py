@@ -11,8 +11,11 @@ import numpy as np
 from skysounder.beams.fit import BeamFit, Motion, fit_beams
 from skysounder.beams.selectors import SELECTORS
 from skysounder.beams.sweep import Sweep
+from skysounder.cautions import Caution, lines
+from skysounder.checks import one_of
 from skysounder.errors import InputError
 from skysounder.models.hover_loss import BeamPair, HoverLink, LossSplit, mean_loss
+from skysounder.units import wrap_deg
 
 METHODS = tuple(SELECTORS)
 MAX_READINGS = 100_000
@@ -20,13 +23,19 @@ MIN_FIT_PAIRS = 9
 POOR_FIT = 0.5
 FAR_SIGMAS = 8.0
 SIGN_MATTERS_DEG = 0.7
+_UNHEARD = Caution(
+    "pair_not_decoded",
+    "the chosen pair was not decoded while the drone was off centre",
+    "check it before you rely on it",
+)
 
 
 @dataclass(frozen=True)
 class Selection:
     """One method's choice. ``measured_db`` is its level in the sweep, or ``None`` if it was not decoded.
 
-    ``link`` is the link that was given, with the fitted offsets as its mounting angles.
+    ``link`` is the link that was given, with the fitted offsets as its mounting angles. ``cautions`` are
+    the reasons to doubt the choice, and ``warnings`` the same as lines.
     """
 
     method: str
@@ -38,6 +47,7 @@ class Selection:
     fit: BeamFit
     warnings: tuple[str, ...]
     link: HoverLink = field(repr=False)
+    cautions: tuple[Caution, ...] = field(default=(), repr=False)
 
     @property
     def pair(self) -> BeamPair:
@@ -59,10 +69,11 @@ class Selection:
             "predicted_level_db": self.fit.peak_db - self.predicted.hover_db,
             "fit": asdict(self.fit),
             "warnings": list(self.warnings),
+            "cautions": [caution.document() for caution in self.cautions],
         }
 
 
-def _usable(sweep: Sweep, warnings: list[str]) -> Sweep:
+def _usable(sweep: Sweep, cautions: list[Caution]) -> Sweep:
     """The decoded readings with a position, in one layer of elevation."""
     if len(sweep) > MAX_READINGS:
         raise InputError(f"the sweep has more than the limit of {MAX_READINGS} readings; use fewer repeats")
@@ -74,27 +85,42 @@ def _usable(sweep: Sweep, warnings: list[str]) -> Sweep:
         if 2 * placed.sum() < placed.size:
             sweep = replace(sweep, displacement_m=None)
         elif not placed.all():
-            warnings.append(f"{np.count_nonzero(~placed)} readings have no position and are left out")
+            cautions.append(
+                Caution(
+                    "rows_left_out",
+                    f"{np.count_nonzero(~placed)} readings have no position and are left out",
+                    "give positions that cover the sweep",
+                )
+            )
             sweep = sweep.take(placed)
     if sweep.displacement_m is None:
-        warnings.append(
-            "no positions: the beam centre is fitted from the sweep alone, as if the drone had been at the "
-            "centre of its hover"
+        cautions.append(
+            Caution(
+                "no_positions",
+                "no positions: the beam centre is fitted from the sweep alone, as if the drone had "
+                "been at the "
+                "centre of its hover",
+                "give the drone's log, or x_m, y_m and z_m",
+            )
         )
     layers = np.array(
         [sweep.tx_codebook.elevation(sweep.tx_beam), sweep.rx_codebook.elevation(sweep.rx_beam)]
     )
     best = layers[:, [sweep.level_db.argmax()]]
     if (layers != best).any():
-        warnings.append(
-            f"only beams at the elevations of the strongest pair are used ({best[0, 0]:g} and "
-            f"{best[1, 0]:g} degrees)"
+        cautions.append(
+            Caution(
+                "one_elevation",
+                f"only beams at the elevations of the strongest pair are used ({best[0, 0]:g} and "
+                f"{best[1, 0]:g} degrees)",
+                "sweep one elevation at a time to compare them",
+            )
         )
         sweep = sweep.take((layers == best).all(axis=0))
     return sweep
 
 
-def _doubts(whole: Sweep, sweep: Sweep, link: HoverLink, fit: BeamFit, sign_given: bool) -> Iterator[str]:
+def _doubts(whole: Sweep, sweep: Sweep, link: HoverLink, fit: BeamFit, sign_given: bool) -> Iterator[Caution]:
     best = sweep.level_db.argmax()
     for end, swept_deg, angles_deg in (
         ("transmitter", whole.tx_deg, (sweep.tx_deg[best], fit.tx_offset_deg)),
@@ -102,39 +128,59 @@ def _doubts(whole: Sweep, sweep: Sweep, link: HoverLink, fit: BeamFit, sign_give
     ):
         low, high = swept_deg.min(), swept_deg.max()
         if low == high and len(sweep) >= MIN_FIT_PAIRS:
-            yield f"the {end} held one beam, so the sweep says little of its alignment and its loss"
+            yield Caution(
+                "one_beam",
+                f"the {end} held one beam, so the sweep says little of its alignment and its loss",
+                f"sweep the {end} too",
+            )
         elif low < high and not all(low < angle < high for angle in angles_deg):
-            yield (
+            yield Caution(
+                "sweep_edge",
                 f"the {end}'s strongest beam or fitted centre is at the edge of the sweep ({low:g} to "
-                f"{high:g} degrees), so a better beam may lie beyond; sweep wider, or turn the {end}"
+                f"{high:g} degrees), so a better beam may lie beyond",
+                f"sweep wider, or turn the {end}",
             )
     if len(sweep) < MIN_FIT_PAIRS:
-        yield f"{len(sweep)} decoded readings are too few to fit the beam centre; the strongest stands in"
+        yield Caution(
+            "few_readings",
+            f"{len(sweep)} decoded readings are too few to fit the beam centre, so the strongest stands in",
+            "sweep more pairs, or raise the power",
+        )
     elif fit.explained < POOR_FIT:
-        yield (
-            f"the patterns explain only {fit.explained:.0%} of the sweep, so the predicted losses are rough; "
-            "check the codebook, the beamwidth and the positions"
+        yield Caution(
+            "poor_fit",
+            f"the patterns explain only {fit.explained:.0%} of the sweep, so the predicted losses are rough",
+            "check the codebook, the beamwidth and the positions",
         )
     if fit.sign_check == "contradicted":
-        yield (
+        yield Caution(
+            "angle_sign_wrong",
             f"the sweep contradicts angle sign {fit.angle_sign:+d}, and re-centring with the wrong sign does "
-            f"harm; use --angle-sign {-fit.angle_sign:+d}"
+            "harm",
+            f"use --angle-sign {-fit.angle_sign:+d}",
         )
     elif not sign_given and fit.angle_sign == -1:
-        yield "the sweep shows angle sign -1, which is used; keep --angle-sign -1 for this rig"
+        yield Caution(
+            "angle_sign_reversed",
+            "the sweep shows angle sign -1, which is used",
+            "keep --angle-sign -1 for this rig",
+        )
     elif not sign_given and fit.sign_check == "undetermined":
         a_deg = abs(Motion.of(sweep, link.distance_m).a_deg[best])
         if a_deg > SIGN_MATTERS_DEG:
-            yield (
+            yield Caution(
+                "angle_sign_unknown",
                 "the drone was off centre, and allowing for that rests on angle sign +1, which this "
-                "sweep cannot confirm; check the sign once on a slow sweep, and then set --angle-sign"
+                "sweep cannot confirm",
+                "check the sign once on a slow sweep, and then set --angle-sign",
             )
     if sweep.displacement_m is not None:
         far_m = np.abs(sweep.displacement_m).mean(axis=0)
         if (far_m > FAR_SIGMAS * np.maximum(link.sigma_m, 0.05)).any():
-            yield (
-                f"the drone was {far_m.max():.3g} m from the centre of its hover, far more than it wanders; "
-                "check that the positions are relative to that centre"
+            yield Caution(
+                "far_from_centre",
+                f"the drone was {far_m.max():.3g} m from the centre of its hover, far more than it wanders",
+                "check that the positions are relative to that centre",
             )
 
 
@@ -152,21 +198,19 @@ def _fit(sweep: Sweep, link: HoverLink, angle_sign: int | None) -> BeamFit:
 def _choose(
     whole: Sweep, link: HoverLink, methods: Iterable[str], angle_sign: int | None
 ) -> Iterator[Selection]:
-    warnings: list[str] = []
-    sweep = _usable(whole, warnings)
+    cautions: list[Caution] = []
+    sweep = _usable(whole, cautions)
     fit = _fit(sweep, link, angle_sign)
-    warnings += _doubts(whole, sweep, link, fit, angle_sign is not None)
+    cautions += _doubts(whole, sweep, link, fit, angle_sign is not None)
     fitted = replace(
         link,
-        tx=replace(link.tx, mounting_deg=math.remainder(fit.tx_offset_deg, 360)),
-        rx=replace(link.rx, mounting_deg=math.remainder(fit.rx_offset_deg, 360)),
+        tx=replace(link.tx, mounting_deg=float(wrap_deg(fit.tx_offset_deg))),
+        rx=replace(link.rx, mounting_deg=float(wrap_deg(fit.rx_offset_deg))),
     )
     for method in methods:
         tx_beam, rx_beam = SELECTORS[method](sweep, link, fit)
         level_db = whole.best_db(tx_beam, rx_beam)
-        unheard = [
-            "the chosen pair was not decoded while the drone was off centre; check it before you rely on it"
-        ]
+        own = (*cautions, _UNHEARD) if math.isnan(level_db) else tuple(cautions)
         yield Selection(
             method,
             tx_beam,
@@ -175,8 +219,9 @@ def _choose(
             float(sweep.rx_codebook.azimuth(rx_beam)),
             None if math.isnan(level_db) else level_db,
             fit,
-            tuple(warnings + unheard if math.isnan(level_db) else warnings),
+            tuple(lines(own)),
             fitted,
+            own,
         )
 
 
@@ -189,8 +234,7 @@ def select(
     angle steers to the radio's left and -1 if to its right. ``None`` takes +1 unless the sweep clearly
     shows otherwise.
     """
-    if method not in SELECTORS:
-        raise InputError(f"the method is {method!r:.40}; give one of {', '.join(METHODS)}")
+    one_of("the method", method, METHODS)
     return next(_choose(sweep, link, [method], angle_sign))
 
 

@@ -1,16 +1,16 @@
 """Every path-loss fit of one set of points: overall, by altitude, by carrier and by beam rank."""
 
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from skysounder.beams.loss_points import LossPoints
 from skysounder.beams.ranking import best_sweeps, ranked_rows
-from skysounder.errors import InputError, RangeWarning
-from skysounder.models._checks import whole, within
+from skysounder.cautions import Caution, beyond_range, lines
+from skysounder.checks import whole, within
+from skysounder.errors import InputError
 from skysounder.models.pathloss import PathLossFit, fit_abg, fit_close_in, fit_floating_intercept
 from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
 from skysounder.models.pathloss_standards import MIN_HEIGHT_M, STANDARDS, oxygen_loss_db
@@ -65,6 +65,7 @@ class Survey:
     standards: dict[str, Comparison]
     base_height_m: float | None
     warnings: list[str]
+    cautions: list[Caution] = field(default_factory=list)
 
 
 def standard_loss_db(
@@ -73,8 +74,7 @@ def standard_loss_db(
     """A standard's loss, with oxygen unless it is free space, and those of its ranges that are left."""
     height_m = np.maximum(np.nan_to_num(altitude_m, nan=DEFAULT_HEIGHT_M), MIN_HEIGHT_M)
     model, heights_m = STANDARDS[name], {"height_m": height_m, "base_height_m": base_height_m}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RangeWarning)  # returned instead
+    with beyond_range():  # returned instead
         loss_db = model.loss_db(distance_m, frequency_hz, **heights_m)
     if name != "free-space":
         loss_db = loss_db + oxygen_loss_db(distance_m, frequency_hz)
@@ -98,11 +98,17 @@ def _fits(points: LossPoints, confidence: float) -> Fits:
 
 
 def _grouped(
-    points: LossPoints, values: np.ndarray, what: str, confidence: float, notes: list[str]
+    points: LossPoints, values: np.ndarray, what: str, remedy: str, confidence: float, cautions: list[Caution]
 ) -> dict[float, Fits]:
     keys = np.unique(values[~np.isnan(values)]).tolist()
     if len(keys) > MAX_GROUPS:
-        notes.append(f"no fits by {what}: there are {len(keys)} values, over the limit of {MAX_GROUPS}")
+        cautions.append(
+            Caution(
+                "fit_left_out",
+                f"no fits by {what}: there are {len(keys)} values, over the limit of {MAX_GROUPS}",
+                remedy,
+            )
+        )
         return {}
     groups = {}
     for key in keys:
@@ -111,8 +117,12 @@ def _grouped(
         except InputError:
             continue
     if len(groups) < len(keys):
-        notes.append(
-            f"no fit for {len(keys) - len(groups)} of {len(keys)} values of {what}: one distance each"
+        cautions.append(
+            Caution(
+                "fit_left_out",
+                f"no fit for {len(keys) - len(groups)} of {len(keys)} values of {what}: one distance each",
+                remedy,
+            )
         )
     return groups
 
@@ -133,16 +143,28 @@ def _ranks(points: LossPoints, most: int, confidence: float) -> Iterator[Rank]:
             return
 
 
-def _with_carrier(points: LossPoints, frequency_hz: float | None, notes: list[str]) -> LossPoints:
+def _with_carrier(points: LossPoints, frequency_hz: float | None, cautions: list[Caution]) -> LossPoints:
     unknown = np.isnan(points.frequency_hz)
     if frequency_hz is not None:
         within("the frequency", frequency_hz / 1e9, 1e-3, 1e4, "GHz")
         if not unknown.any() and not np.allclose(points.frequency_hz, frequency_hz):
-            notes.append("the file names its own carrier, which is used in place of --freq-ghz")
+            cautions.append(
+                Caution(
+                    "option_ignored",
+                    "the file names its own carrier, which is used in place of --frequency-hz",
+                    "leave the option out",
+                )
+            )
     elif unknown.any() and not unknown.all():
-        raise InputError(f"{points.source}: some rows have no carrier; fill them in, or give --freq-ghz")
+        raise InputError(f"{points.source}: some rows have no carrier; fill them in, or give --frequency-hz")
     elif unknown.any() and not points.sweeps:
-        notes.append("the table names no carrier, so CI and the standards take 60.48 GHz; see --freq-ghz")
+        cautions.append(
+            Caution(
+                "carrier_assumed",
+                "the table names no carrier, so CI and the standards take 60.48 GHz",
+                "give --frequency-hz",
+            )
+        )
     filled_hz = np.where(unknown, frequency_hz or SOUNDER_FREQUENCY_HZ, points.frequency_hz)
     return replace(points, frequency_hz=filled_hz)
 
@@ -163,8 +185,8 @@ def fit_survey(
     """
     most_ranks = whole("the number of ranks", ranks, 1, MAX_RANKS)
     within("the confidence", confidence, 0.01, 0.999999)
-    notes: list[str] = []
-    every = best = _with_carrier(points, frequency_hz, notes)
+    cautions: list[Caution] = []
+    every = best = _with_carrier(points, frequency_hz, cautions)
     if every.sweeps:
         kept = set(best_sweeps(every.sweeps))
         best = every.take([sweep in kept for sweep in every.sweeps])
@@ -174,27 +196,44 @@ def fit_survey(
     except InputError as error:
         raise InputError(f"{points.source}: {error}") from None
     if best.distance_m.max() < NARROW_SPAN * best.distance_m.min():
-        notes.append("the distances span so little that the FI exponent means little; see its interval")
+        cautions.append(
+            Caution(
+                "narrow_span",
+                "the distances span so little that the FI exponent means little",
+                "see its interval",
+            )
+        )
     if (below_db := -standards["free-space"].mean_error_db) > GROUND_GAIN_DB:
-        notes.append(
-            f"the losses average {below_db:.0f} dB less than free space, which bends the CI fit; check the "
-            "carrier, and that the antennas' gains are taken out"
+        cautions.append(
+            Caution(
+                "below_free_space",
+                f"the losses average {below_db:.0f} dB less than free space, which bends the CI fit",
+                "check the carrier, and that the antennas' gains are taken out",
+            )
         )
 
     abg, by_frequency = None, {}
     if np.ptp(best.frequency_hz) > 0:
-        by_frequency = _grouped(best, best.frequency_hz, "carrier", confidence, notes)
-        notes.append("there are several carriers, so the overall intercepts are referred to 1 GHz")
+        by_frequency = _grouped(
+            best, best.frequency_hz, "carrier", "fit fewer carriers at a time", confidence, cautions
+        )
+        cautions.append(
+            Caution(
+                "several_carriers",
+                "there are several carriers, so the overall intercepts are referred to 1 GHz",
+                "use the fits by carrier",
+            )
+        )
         try:
             abg = fit_abg(best.distance_m, best.loss_db, best.frequency_hz, confidence=confidence)
         except InputError as error:
-            notes.append(str(error))
+            cautions.append(Caution("fit_left_out", error.cause, error.remedy or "use the fits by carrier"))
     altitude_m = best.altitude_m
     if altitude_step_m is not None:
         within("the altitude step", altitude_step_m, 1e-3, 1e5, "m")
         altitude_m = altitude_step_m * np.round(altitude_m / altitude_step_m)
     by_altitude = _grouped(
-        best, altitude_m.round(3) + 0.0, "altitude (see --altitude-step-m)", confidence, notes
+        best, altitude_m.round(3) + 0.0, "altitude", "round them with --altitude-step-m", confidence, cautions
     )
     return Survey(
         overall,
@@ -205,5 +244,6 @@ def fit_survey(
         list(_ranks(best, most_ranks, confidence)) if best.sweeps else [],
         standards,
         base_height_m,
-        notes,
+        lines(cautions),
+        cautions,
     )

@@ -1,6 +1,5 @@
 """Read sweep CSV files: those of the Terragraph channel sounder, and the ones that we append to."""
 
-import logging
 import re
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from skysounder.beams.codebooks import SOUNDER_CODEBOOK, Codebook
 from skysounder.beams.sweep import Sweep
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.tables import NO_TIME, Table, read_table
 
@@ -40,8 +40,6 @@ _HOVER_SPAN_M = 2.0
 _SHARED_PAIRS = 0.2
 _PLACEHOLDER_GAP_DB = 30.0
 
-_log = logging.getLogger(__name__)
-
 
 def optional_numbers(table: Table, names: tuple[str, ...], low: float, high: float, unit: str) -> Any:
     """A column whose known values lie in ``low..high``, or ``None`` if it is absent or blank."""
@@ -72,9 +70,14 @@ def without_placeholders(table: Table, names: tuple[str, ...], levels_db: Any) -
     others_db = np.abs(levels_db[~zero & ~np.isnan(levels_db)])
     if not others_db.size or others_db.min() <= _PLACEHOLDER_GAP_DB:
         return levels_db
-    _log.warning(
-        "%s: %s is 0 in %d rows, far from every other value; they are taken as not decoded",
-        *(table.source, table.require(*names), np.count_nonzero(zero)),
+    warn(
+        Caution(
+            "zero_as_undecoded",
+            f"{table.source}: {table.require(*names)} is 0 in {np.count_nonzero(zero)} rows, far from "
+            "every other "
+            "value, so they are taken as not decoded",
+            "leave such cells empty to say so",
+        )
     )
     return np.where(zero, np.nan, levels_db)
 

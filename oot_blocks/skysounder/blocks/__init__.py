@@ -1,18 +1,23 @@
 """GNU Radio blocks, thin over the rest of the library. Importing this package needs GNU Radio."""
 
-from skysounder.blocks.bridge import bridge_sink, bridge_source
-from skysounder.blocks.channel import rician_channel
-from skysounder.blocks.csv_rows import csv_sink
+from skysounder.blocks._runtime.messages import from_message, to_message
+from skysounder.blocks.beam_selector import beam_selector
+from skysounder.blocks.bridge_sink import bridge_sink
+from skysounder.blocks.bridge_source import bridge_source
+from skysounder.blocks.bridge_tagger import bridge_tagger
+from skysounder.blocks.csv_sink import csv_sink
 from skysounder.blocks.e312_source import e312_source
-from skysounder.blocks.link_models import beam_selector, hover_loss_model
-from skysounder.blocks.messages import from_message, to_message
-from skysounder.blocks.player import sigmf_source
-from skysounder.blocks.recorder import sigmf_sink
-from skysounder.blocks.scrolling import recent_values
-from skysounder.blocks.sounding import metrics
-from skysounder.blocks.tagger import bridge_tagger
+from skysounder.blocks.envelope_correlation import envelope_correlation
+from skysounder.blocks.hover_loss_model import hover_loss_model
+from skysounder.blocks.k_factor import k_factor
+from skysounder.blocks.metrics import metrics
+from skysounder.blocks.recent_values import recent_values
+from skysounder.blocks.rician_channel import rician_channel
+from skysounder.blocks.rss import rss
+from skysounder.blocks.sigmf_sink import sigmf_sink
+from skysounder.blocks.sigmf_source import sigmf_source
 from skysounder.blocks.tone_transmitter import tone_transmitter
-from skysounder.blocks.window_streams import envelope_correlation, k_factor, rss, xpd
+from skysounder.blocks.xpd import xpd
 
 __all__ = [
     "beam_selector",

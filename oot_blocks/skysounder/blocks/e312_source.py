@@ -7,15 +7,15 @@ from typing import Any
 
 from gnuradio import gr
 
-from skysounder.blocks.base import finite_number, whole_number
-from skysounder.blocks.downconverter import downconverter
-from skysounder.blocks.hierarchy import Hierarchy
-from skysounder.radio import device
-from skysounder.radio.driver import device_errors
-from skysounder.radio.levels import LevelMeter
-from skysounder.radio.plan import ReceivePlan
-from skysounder.radio.settings import MAX_CHANNELS, ReceiverSettings
-from skysounder.radio.watch import ClockCheck
+from skysounder.blocks._runtime.downconverter import downconverter
+from skysounder.blocks._runtime.hierarchy import Hierarchy
+from skysounder.checks import finite_number, whole
+from skysounder.hardware import device
+from skysounder.hardware.driver import device_errors
+from skysounder.hardware.levels import LevelMeter
+from skysounder.hardware.plan import ReceivePlan
+from skysounder.hardware.settings import MAX_CHANNELS, ReceiverSettings
+from skysounder.hardware.watch import ClockCheck
 
 _RADIO_BUFFER_S = 0.5
 
@@ -36,7 +36,7 @@ class e312_source(Hierarchy):
         if "gain_db" in fields:
             fields["gain_db"] = _gains(fields["gain_db"])
         if "channels" in fields:
-            fields["channels"] = whole_number("channels", fields["channels"], 1, MAX_CHANNELS)
+            fields["channels"] = whole("channels", fields["channels"], 1, MAX_CHANNELS)
         if isinstance(fields.get("antenna"), str):
             fields["antenna"] = (fields["antenna"],)
         if fields.get("address") == "":

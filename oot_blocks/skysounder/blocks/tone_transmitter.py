@@ -6,12 +6,12 @@ from typing import Any
 import pmt
 from gnuradio import analog, blocks, gr
 
-from skysounder.blocks.base import finite_number
-from skysounder.blocks.hierarchy import Hierarchy
-from skysounder.radio import device
-from skysounder.radio.driver import device_errors
-from skysounder.radio.plan import TONE_AMPLITUDE
-from skysounder.radio.settings import TransmitterSettings
+from skysounder.blocks._runtime.hierarchy import Hierarchy
+from skysounder.checks import finite_number
+from skysounder.hardware import device
+from skysounder.hardware.driver import device_errors
+from skysounder.hardware.plan import TONE_AMPLITUDE
+from skysounder.hardware.settings import TransmitterSettings
 
 _EVENT_CODE = pmt.intern("event_code")
 _INTERRUPTIONS = {"underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst"}

@@ -1,7 +1,6 @@
 """The CURVE key file that all ends of one bridge share."""
 
 import json
-import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError, MissingDependencyError
 from skysounder.formats import check_format
 
@@ -16,8 +16,6 @@ KEYS_FORMAT = "skysounder-keys/1"
 KEYS_FILE = "bridge-keys.json"
 MAX_KEYS_BYTES = 4096
 _ROLES = ("publisher", "subscriber")
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,7 +71,13 @@ def load_keys(path: Path | str) -> dict[str, KeyPair]:
     except (ValueError, KeyError, TypeError, AttributeError, zmq.ZMQError):
         raise damaged from None
     if os.name == "posix" and path.stat().st_mode & 0o077:
-        _log.warning("%s: other users of this machine can read these keys; run chmod 600 on it", path)
+        warn(
+            Caution(
+                "keys_readable",
+                f"{path}: other users of this machine can read these keys",
+                "run chmod 600 on it",
+            )
+        )
     return pairs
 
 

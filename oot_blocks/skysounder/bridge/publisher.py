@@ -16,6 +16,7 @@ from zmq.utils import z85
 from skysounder.bridge.endpoints import checked_endpoint
 from skysounder.bridge.keys import load_keys
 from skysounder.bridge.messages import HEARTBEAT_S, MAX_MESSAGE_BYTES, encode
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 
 SEND_QUEUE_MESSAGES = 1000
@@ -85,7 +86,13 @@ class Publisher:
             if len(payload) > MAX_MESSAGE_BYTES:
                 self._oversized += 1
                 if self._oversized == 1:
-                    _log.warning("a %s message of %d bytes is too large for the bridge", topic, len(payload))
+                    warn(
+                        Caution(
+                            "messages_dropped",
+                            f"a {topic} message of {len(payload)} bytes is too large for the bridge",
+                            "send less in each",
+                        )
+                    )
                 return False
             self._socket.send(head, _MORE)
             self._socket.send(payload, _LAST)

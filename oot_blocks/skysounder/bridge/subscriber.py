@@ -11,10 +11,11 @@ from pathlib import Path
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from skysounder.bridge.budget import Budget
 from skysounder.bridge.endpoints import checked_endpoint
 from skysounder.bridge.keys import KeyPair, load_keys
 from skysounder.bridge.messages import MAX_MESSAGE_BYTES, SILENCE_S, TOPICS, Message, decode, topic_of
+from skysounder.bridge.rate_limit import RateLimit
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 
 RECEIVE_QUEUE_MESSAGES = 100
@@ -79,8 +80,8 @@ class _Connection:
         self._sender: object = None
         self._next_seq: dict[str, int] = {}
         self._dropped: Counter[str] = Counter()
-        self._rates = {topic: Budget(rate, rate * BURST_S) for topic, rate in MAX_MESSAGES_PER_S.items()}
-        self._bytes = Budget(MAX_BYTES_PER_S, MAX_BYTES_PER_S * BURST_S)
+        self._rates = {topic: RateLimit(rate, rate * BURST_S) for topic, rate in MAX_MESSAGES_PER_S.items()}
+        self._bytes = RateLimit(MAX_BYTES_PER_S, MAX_BYTES_PER_S * BURST_S)
         self._warned: set[str] = set()
         self.socket = context.socket(zmq.SUB)
         self.socket.rcvhwm = RECEIVE_QUEUE_MESSAGES
@@ -130,12 +131,13 @@ class _Connection:
     def _drop(self, why: str, what: str, topic: str = "") -> None:
         self.counts[why] += 1
         self._dropped[topic] += 1
-        self._warn(why, f"dropped {what} (more of this kind are only counted)")
+        text = f"{self.peer.endpoint}: dropped {what} (more of this kind are only counted)"
+        self._warn(why, Caution("messages_dropped", text, "check what publishes there"))
 
-    def _warn(self, kind: str, text: str) -> None:
+    def _warn(self, kind: str, caution: Caution) -> None:
         if kind not in self._warned:
             self._warned.add(kind)
-            _log.warning("%s: %s", self.peer.endpoint, text)
+            warn(caution)
 
     def _account(self, message: Message, now_s: float) -> None:
         topic, body = message.topic, message.body
@@ -164,7 +166,10 @@ class _Connection:
                 self._greeted, self.peer.refused = True, False
             else:
                 self.peer.refused = True
-                self._warn("refused", "the handshake failed; give both ends the same --keys, or neither")
+                text = f"{self.peer.endpoint}: the handshake failed"
+                self._warn(
+                    "refused", Caution("peer_refused", text, "give both ends the same --keys, or neither")
+                )
 
     def redial_if_cut(self) -> None:
         """ZMQ gives up on a peer after a frame over the limit or a failed handshake. We do not."""

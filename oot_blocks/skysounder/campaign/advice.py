@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import pstdev
 
-from skysounder.campaign.fits import Reading, RotationalFit, places_of
+from skysounder.campaign.fits import HoverChannel, RotationalFit, places_of
 from skysounder.campaign.records import AWAY, FACING, FlightResult, HoverResult, Placement
+from skysounder.cautions import Caution
 
 MIN_SNR_DB = 10.0  # here the noise adds 0.4 dB to the level
 MAX_K_INTERVAL_DB = 4.0
@@ -53,7 +54,7 @@ class Omission:
     reason: str
 
 
-def repeats(results: Sequence[FlightResult], readings: Sequence[Reading]) -> list[Repeat]:
+def repeats(results: Sequence[FlightResult], readings: Sequence[HoverChannel]) -> list[Repeat]:
     """Spoilt and unrecorded hovers, and the missing half of a pair in an experiment that has pairs."""
     found = []
     for result in results:
@@ -108,7 +109,7 @@ def _faults(hover: HoverResult) -> Iterator[str]:
         yield from (f"channel {index}, {reason}" for reason in reasons)
 
 
-def cautions(readings: Sequence[Reading]) -> Iterator[tuple[str, str]]:
+def slips(readings: Sequence[HoverChannel]) -> Iterator[tuple[str, Caution]]:
     """A flight's name, and a sign that it is described wrongly though it could be measured."""
     owners: dict[tuple[object, ...], str] = {}
     repeated = {}
@@ -121,19 +122,23 @@ def cautions(readings: Sequence[Reading]) -> Iterator[tuple[str, str]]:
         if reading.unfit is None and reading.link != "VH" and level_db is not None and model_db is not None:
             misfits_db[flight.name][reading.place.orientation == FACING].append(level_db + model_db)
     for name, owner in repeated.items():
-        yield name, f"{name} has the recording and the log of {owner}, so their hovers count twice"
+        text = f"{name} has the recording and the log of {owner}, so their hovers count twice"
+        yield name, Caution("flight_repeated", text, "list each flight once")
     for name, by_facing in misfits_db.items():
         values_db = by_facing[True] or by_facing[False]
         if len(values_db) >= 3 and (misfit_db := pstdev(values_db)) > MAX_MISFIT_DB:
             yield (
                 name,
-                f"the co-polar levels of {name} stray {misfit_db:.1f} dB rms from the model's shape; check "
-                "the order of antennas, and the transmitter's position and height",
+                Caution(
+                    "model_misfit",
+                    f"the co-polar levels of {name} stray {misfit_db:.1f} dB rms from the model's shape",
+                    "check the order of antennas, and the transmitter's position and height",
+                ),
             )
 
 
 def omissions(
-    results: Sequence[FlightResult], readings: Sequence[Reading], fits: Sequence[RotationalFit]
+    results: Sequence[FlightResult], readings: Sequence[HoverChannel], fits: Sequence[RotationalFit]
 ) -> list[Omission]:
     """Flights and hovers without a row, then what each fit left out."""
     found = []
@@ -157,7 +162,7 @@ def omissions(
     return found
 
 
-def _why_no_model(reading: Reading) -> str:
+def _why_no_model(reading: HoverChannel) -> str:
     if reading.hover.frequency_hz is None:
         return "the recording does not give its frequency; add frequency_hz to the campaign file"
     if not reading.link.startswith("V"):

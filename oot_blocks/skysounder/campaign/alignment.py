@@ -1,23 +1,21 @@
 """Put a recording on its log's clock, and keep the evidence for the overlay."""
 
-import logging
 import math
 
 import numpy as np
 
-from skysounder.campaign.changes import STEP_S
-from skysounder.campaign.clock import MAX_OFFSET_S, SEARCH_S, estimate_clock
+from skysounder.campaign.clock_search import MAX_OFFSET_S, SEARCH_S, estimate_clock
 from skysounder.campaign.description import Flight
-from skysounder.campaign.placement import Ends, enu_m
-from skysounder.campaign.records import Clock, Trace
-from skysounder.campaign.timeline import levels_db
+from skysounder.campaign.level_regression import STEP_S
+from skysounder.campaign.level_series import levels_db
+from skysounder.campaign.link_ends import Ends, enu_m
+from skysounder.campaign.records import Clock, FlightTrace
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
-from skysounder.flight import check_overlap
+from skysounder.flight.track import refuse_miss
 from skysounder.models.elevation import MAX_FIT_ELEVATION_DEG
 from skysounder.recording import Recording
 from skysounder.utc import NS_PER_S
-
-logger = logging.getLogger(__name__)
 
 MAX_FLIGHT_S = 86_400.0
 SUSPECT_S = 1.0
@@ -26,7 +24,7 @@ _TRACE_POINTS = 2400
 _STEP_NS = round(STEP_S * NS_PER_S)
 
 
-def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -> tuple[Clock, Trace]:
+def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -> tuple[Clock, FlightTrace]:
     """Estimate the clock offset, or check the one given. ``start_utc_ns`` is on the recording's clock."""
     track = ends.receiver
     # From here on, times count from the recording's first sample, moved by the offset in the campaign file.
@@ -34,11 +32,9 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
     log_s = ((track.start_utc_ns - zero_ns) / NS_PER_S, (track.stop_utc_ns - zero_ns) / NS_PER_S)
     miss_s = max(log_s[0] - recording.duration_s, -log_s[1])
     if miss_s > (MAX_OFFSET_S if flight.estimate_clock else 0):
-        try:
-            check_overlap(track, start_utc_ns, start_utc_ns + round(recording.duration_s * NS_PER_S))
-        except InputError as error:
-            key = "clock_guess_s" if flight.estimate_clock else "clock_offset_s"
-            raise InputError(str(error).replace("clock_offset_s", key)) from None
+        key = "clock_guess_s:" if flight.estimate_clock else "clock_offset_s:"
+        stop_utc_ns = start_utc_ns + round(recording.duration_s * NS_PER_S)
+        refuse_miss(track, start_utc_ns, stop_utc_ns, "the recording", key)
         raise InputError(
             f"{track.source}: overlaps the recording, but not after an offset of {flight.clock_offset_s:g} "
             "s; check its size and its sign"
@@ -57,19 +53,23 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
     is_off = abs(shift_s) > SUSPECT_S + uncertainty_s
     suspect = is_off and found.convincing and not flight.estimate_clock
     if suspect:
-        logger.warning(
-            "%s: clock_offset_s is %g, but the level changes fit the log at %+.1f s; set that, or auto",
-            recording.path,
-            flight.clock_offset_s,
-            best_s,
+        warn(
+            Caution(
+                "clock_suspect",
+                f"{recording.path}: clock_offset_s is {flight.clock_offset_s:g}, but the level "
+                f"changes fit the log at {best_s:+.1f} s",
+                "set that, or auto",
+            )
         )
     logged_s = min(log_s[1] - shift_s, recording.duration_s) - max(log_s[0] - shift_s, 0)
     if flight.estimate_clock and not found.doubt and logged_s < _WELL_LOGGED * recording.duration_s:
-        logger.warning(
-            "%s: covers only %.0f s of the recording's %.0f s; check the clock overlay in the report",
-            track.source,
-            logged_s,
-            recording.duration_s,
+        warn(
+            Caution(
+                "log_short",
+                f"{track.source}: covers only {logged_s:.0f} s of the recording's "
+                f"{recording.duration_s:.0f} s",
+                "check the clock overlay in the report",
+            )
         )
     shown = np.abs(found.offsets_s - flight.clock_offset_s) <= max(MAX_OFFSET_S, abs(shift_s) + 10)
     clock = Clock(
@@ -90,7 +90,7 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
     heading_deg = np.nan if geometry.relative_heading_deg is None else geometry.relative_heading_deg
     heading_deg = np.where(np.abs(geometry.elevation_deg) > MAX_FIT_ELEVATION_DEG, np.nan, heading_deg)
     east_m, north_m, up_m = enu_m(geometry)[:, ::every].tolist()
-    trace = Trace(
+    trace = FlightTrace(
         start_utc_ns=int(times_ns[0]),
         time_s=((logged[::every] - logged[0]) * STEP_S).tolist(),
         east_m=east_m,

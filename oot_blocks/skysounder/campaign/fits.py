@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skysounder.campaign.description import Campaign, Flight
-from skysounder.campaign.placement import is_overhead
+from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.records import AWAY, FACING, FlightResult, HoverResult, Placement
 from skysounder.dsp import ChannelSummary
 from skysounder.errors import InputError
@@ -22,7 +22,7 @@ _SPOILING_FLAGS = ("no_tone", "clipped")
 
 
 @dataclass
-class Reading:
+class HoverChannel:
     """One channel of one hover.
 
     ``model_db`` is the elevation model without the rotational loss, and ``predicted_db`` includes it.
@@ -91,7 +91,7 @@ class RotationalFit:
 
 def readings_of(
     campaign: Campaign, results: Sequence[FlightResult], pattern: EffectivePattern | None
-) -> list[Reading]:
+) -> list[HoverChannel]:
     """Every channel of every hover, with the model's loss where it has one."""
     readings = []
     for flight, result in zip(campaign.flights, results, strict=True):
@@ -107,13 +107,13 @@ def readings_of(
                 if unfit is None and (level_db is None or is_overhead(hover.place.elevation_deg)):
                     unfit = "no level" if level_db is None else "overhead"
                 link = flight.transmit_antenna + flight.antennas[channel]
-                reading = Reading(flight, hover, channel, link, setup, level_db, relative, unfit)
+                reading = HoverChannel(flight, hover, channel, link, setup, level_db, relative, unfit)
                 reading.model_db = _model_db(reading, campaign.gain_exponent, pattern)
                 readings.append(reading)
     return readings
 
 
-def _model_db(reading: Reading, exponent: float, pattern: EffectivePattern | None) -> float | None:
+def _model_db(reading: HoverChannel, exponent: float, pattern: EffectivePattern | None) -> float | None:
     place, frequency_hz = reading.place, reading.hover.frequency_hz
     if frequency_hz is None or reading.link not in LINKS or is_overhead(place.elevation_deg):
         return None
@@ -131,7 +131,7 @@ def _model_db(reading: Reading, exponent: float, pattern: EffectivePattern | Non
     return float(loss_db) if np.isfinite(loss_db) else None
 
 
-def fit_levels(readings: Sequence[Reading]) -> list[LevelOffset]:
+def fit_levels(readings: Sequence[HoverChannel]) -> list[LevelOffset]:
     """Fill in ``loss_db``. Uncalibrated flights share one offset, unless the receiver's settings differ."""
     groups = defaultdict(list)
     for reading in readings:
@@ -158,9 +158,9 @@ def fit_levels(readings: Sequence[Reading]) -> list[LevelOffset]:
     return offsets
 
 
-def places_of(readings: Iterable[Reading]) -> list[list[Reading]]:
+def places_of(readings: Iterable[HoverChannel]) -> list[list[HoverChannel]]:
     """The readings gathered by where the drone was, whichever way it faced."""
-    groups: list[list[Reading]] = []
+    groups: list[list[HoverChannel]] = []
     centres: np.ndarray = np.empty((0, 3))
     for reading in readings:
         place = reading.place
@@ -175,7 +175,7 @@ def places_of(readings: Iterable[Reading]) -> list[list[Reading]]:
     return groups
 
 
-def fit_rotation(readings: Sequence[Reading], *, body_in_model: bool = False) -> list[RotationalFit]:
+def fit_rotation(readings: Sequence[HoverChannel], *, body_in_model: bool = False) -> list[RotationalFit]:
     """Fit each channel of each experiment, and fill in ``predicted_db``.
 
     With ``body_in_model`` the model already holds the body's loss, so the line is not added to it.
@@ -188,7 +188,7 @@ def fit_rotation(readings: Sequence[Reading], *, body_in_model: bool = False) ->
     return [_fit_group(group, body_in_model) for group in groups.values()]
 
 
-def _fit_group(group: list[Reading], body_in_model: bool) -> RotationalFit:
+def _fit_group(group: list[HoverChannel], body_in_model: bool) -> RotationalFit:
     pairs, elevation_deg, gamma_db = [], [], []
     for place in places_of(reading for reading in group if reading.unfit is None):
         facing, away = ([r for r in place if r.place.orientation == way] for way in (FACING, AWAY))
@@ -242,5 +242,5 @@ def _turned_db(line: RotationalLoss, place: Placement) -> float:
     return share * float(line.loss_db(place.elevation_deg))
 
 
-def _mean_level_db(readings: list[Reading]) -> float:
+def _mean_level_db(readings: list[HoverChannel]) -> float:
     return float(np.mean([reading.level_db for reading in readings if reading.level_db is not None]))

@@ -1,27 +1,33 @@
 """Measure every hover of one flight. This is the unit of parallel work and of the cache."""
 
-import logging
-import re
-import threading
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from skysounder.analysis import analyze
+from skysounder.analysis.judging import Origin, judge
 from skysounder.campaign.alignment import align
 from skysounder.campaign.cache import fingerprint
 from skysounder.campaign.description import Flight
-from skysounder.campaign.placement import Ends, is_overhead
-from skysounder.campaign.records import Clock, Fading, FlightResult, HoverResult, MissedHover, Placement
+from skysounder.campaign.link_ends import Ends, is_overhead
+from skysounder.campaign.records import (
+    FLAG_CAUTIONS,
+    Clock,
+    Distributions,
+    FlightResult,
+    HoverResult,
+    MissedHover,
+    Placement,
+)
+from skysounder.cautions import Caution, collecting, held_back, lines, warn
 from skysounder.dsp import Flag, Settings, Windows
 from skysounder.dsp.diversity import Diversity
 from skysounder.errors import InputError, SkySounderError
 from skysounder.recording import Recording, Setup, load_calibration, open_recording, stored_calibration
+from skysounder.spelling import as_option, spelled_by
 from skysounder.units import from_db, to_db
 from skysounder.utc import NS_PER_S
-
-logger = logging.getLogger(__name__)
 
 # A hover's ends hold the last of the approach and the first of the departure.
 GUARD_S = 0.5
@@ -38,43 +44,33 @@ _KEYS = {
 }
 
 
-class _Collector(logging.Handler):
-    """Keeps the warnings of this thread; a Dask worker runs other flights in other threads."""
-
-    def __init__(self, messages: list[str]) -> None:
-        super().__init__(logging.WARNING)
-        self._messages, self._thread = messages, threading.get_ident()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if threading.get_ident() == self._thread and record.getMessage() not in self._messages:
-            self._messages.append(record.getMessage())
-
-
 def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
-    """The result, and the fingerprint of each file read. Bad input becomes the result's ``failure``."""
+    """The result, and the fingerprint of each file read. Bad input becomes the result's ``failure``.
+
+    Nothing is logged, as this may run on another machine.
+    """
     result = FlightResult(name=flight.name)
     inputs: dict[str, str] = {}
-    library, collector = logging.getLogger("skysounder"), _Collector(result.warnings)
-    library.addHandler(collector)
     try:
-        _measure(flight, result, inputs)
+        with collecting() as heard, held_back(), spelled_by(_as_key):
+            _measure(flight, result, inputs)
     except SkySounderError as error:
-        result.failure = _in_our_words(str(error))
+        result.failure = str(error)
     except OSError as error:
         result.failure = (
             f"{error.filename or flight.recording}: {error.strerror or error}; "
             "check the path, which counts from the campaign file's folder"
         )
-    finally:
-        library.removeHandler(collector)
     if result.failure:
         result.hovers.clear()
+    result.warnings, result.cautions = lines(heard), heard + result.cautions
     return result, inputs
 
 
-def _in_our_words(message: str) -> str:
-    message = re.sub(r"--column (\w+)=HEADER", r"columns: {\1: HEADER}", message)
-    return re.sub(r"(?<!\S)(--[a-z-]+):?(?![\w./])", lambda match: _KEYS.get(match[1], match[0]), message)
+def _as_key(flag: str, value: str) -> str:
+    if flag == "--column":
+        return f"columns: {{{value.replace('=', ': ')}}}"
+    return as_option(_KEYS.get(flag, flag), value)
 
 
 def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> None:
@@ -94,11 +90,12 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
     start_utc_ns = recording.start_utc_ns if flight.start_utc_ns is None else flight.start_utc_ns
     if start_utc_ns is None:
         raise InputError(f"{recording.path}: does not say when it starts; add start_utc to its flight")
-    settings = _calibrated(flight, recording, result)
+    settings, ceilings_db = _calibrated(flight, recording, result)
 
     ends = Ends(flight)
     result.simulated |= ends.simulated
-    result.log_kind, result.assumptions = ends.receiver.kind, ends.assumptions
+    result.log_kind, result.cautions = ends.receiver.kind, ends.assumptions
+    result.assumptions = [caution.text for caution in ends.assumptions]
     places = ends.hovers()
     clock, result.trace = align(flight, recording, start_utc_ns, ends)
     result.clock = clock
@@ -114,7 +111,7 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
         if isinstance(outcome, MissedHover):
             result.missed.append(outcome)
         else:
-            result.hovers.append(outcome)
+            result.hovers.append(_judged(outcome, recording, settings, ceilings_db))
     if not result.hovers:
         raise InputError(
             f"{recording.path}: covers none of the hovers in {ends.receiver.source}; "
@@ -128,7 +125,10 @@ def polarisation_pair(flight: Flight) -> tuple[int, int] | None:
     return (copolar.index(True), copolar.index(False)) if len(set(copolar)) == 2 else None
 
 
-def _calibrated(flight: Flight, recording: Recording, result: FlightResult) -> Settings:
+def _calibrated(
+    flight: Flight, recording: Recording, result: FlightResult
+) -> tuple[Settings, tuple[float | None, ...]]:
+    """The estimators' settings, and each channel's K on the bench."""
     settings = replace(flight.settings, pair=polarisation_pair(flight) or (0, 1))
     setup = Setup.of(recording)
     gains_db = [setup.gain_db(channel) for channel in range(recording.channels)]
@@ -146,12 +146,22 @@ def _calibrated(flight: Flight, recording: Recording, result: FlightResult) -> S
             )
             result.absolute = not calibration.nominal
     if len(set(gains_db)) > 1 and not (result.absolute or settings.xpd_offset_db):
-        logger.warning(
-            "%s: its channels' gains differ, which skews XPD, diversity and relative loss; give a "
-            "calibration",
-            recording.path,
+        warn(
+            Caution(
+                "unequal_gains",
+                f"{recording.path}: its channels' gains differ, which skews XPD, diversity and relative loss",
+                "give a calibration",
+            )
         )
-    return settings
+    return settings, calibration.k_ceiling_db(recording) if calibration else ()
+
+
+def _judged(
+    hover: HoverResult, recording: Recording, settings: Settings, ceilings_db: tuple[float | None, ...]
+) -> HoverResult:
+    origin = Origin.of(recording, range(hover.sample_start, hover.sample_start + hover.summary.samples))
+    cautions = judge(hover.summary, settings.window, replace(origin, k_ceilings_db=ceilings_db))
+    return replace(hover, cautions=cautions + [FLAG_CAUTIONS[f] for f in hover.flags if f in FLAG_CAUTIONS])
 
 
 def _join(
@@ -208,7 +218,7 @@ def _measure_hover(
         edges, density = sounder.envelope_histogram(channel, bins=_ENVELOPE_BINS)
         known = deviations[np.isfinite(deviations)]
         fading.append(
-            Fading(
+            Distributions(
                 envelope_edges=edges.tolist(),
                 envelope_density=density.tolist(),
                 scatter_quantiles_dbfs=np.quantile(known, SCATTER_QUANTILES).tolist() if known.size else [],

@@ -2,15 +2,27 @@
 
 from dataclasses import dataclass, field
 
+from skysounder.cautions import Caution
 from skysounder.dsp import Summary
 from skysounder.dsp.diversity import DiversityGain
 
 FACING, AWAY, SIDEWAYS, UNKNOWN = "facing", "away", "sideways", "unknown"
 
-FLAG_MEANINGS = {
-    "partial": "The recording covers only a part of the hover.",
-    "overhead": "Above 80 degrees, where the models have no value; left out of the fits.",
-    "clock_suspect": "The level changes point to another clock offset than the one given.",
+FLAG_CAUTIONS = {
+    caution.code: caution
+    for caution in (
+        Caution("partial", "the recording covers only a part of the hover", "record the whole flight"),
+        Caution(
+            "overhead",
+            "above 80 degrees, where the models have no value, so it is left out of the fits",
+            "use its own figures, not the models'",
+        ),
+        Caution(
+            "clock_suspect",
+            "the level changes point to another clock offset than the one given",
+            "correct clock_offset_s, or set it to auto",
+        ),
+    )
 }
 
 
@@ -38,7 +50,7 @@ class Placement:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fading:
+class Distributions:
     """One channel's distributions: the envelope over its rms, and the scatter's deviation per window."""
 
     envelope_edges: list[float]
@@ -48,7 +60,10 @@ class Fading:
 
 @dataclass(frozen=True, kw_only=True)
 class HoverResult:
-    """A hover that the recording covers. ``summary`` is what ``analyze`` gives for those samples."""
+    """A hover that the recording covers. ``summary`` is what ``analyze`` gives for those samples.
+
+    ``cautions`` holds what ``analyze`` would say of them, and an entry for each of the hover's own flags.
+    """
 
     place: Placement
     sample_start: int
@@ -56,8 +71,9 @@ class HoverResult:
     frequency_hz: float | None
     summary: Summary
     diversity: DiversityGain | None
-    fading: list[Fading]
+    fading: list[Distributions]
     flags: list[str]
+    cautions: list[Caution] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -69,7 +85,7 @@ class MissedHover:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trace:
+class FlightTrace:
     """The flight, thinned for figures. ``time_s`` counts from ``start_utc_ns`` on the log's clock."""
 
     start_utc_ns: int
@@ -103,7 +119,8 @@ class FlightResult:
     """One flight. With a ``failure`` it has no hovers, but keeps what was learned until then.
 
     ``calibration`` names what gave ``rss_dbm``, which is ``absolute`` unless that was only nominal. Levels of
-    flights with the same ``receiver_setup`` can be compared.
+    flights with the same ``receiver_setup`` can be compared. ``cautions`` concern the whole flight: they are
+    its ``warnings`` and its ``assumptions``.
     """
 
     name: str
@@ -117,9 +134,10 @@ class FlightResult:
     receiver_setup: str = ""
     log_kind: str | None = None
     clock: Clock | None = None
-    trace: Trace | None = None
+    trace: FlightTrace | None = None
     hovers: list[HoverResult] = field(default_factory=list)
     missed: list[MissedHover] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
 
     @property
     def unchecked(self) -> bool:

@@ -3,7 +3,8 @@
 import os
 import platform
 from collections import defaultdict
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from functools import cached_property
 from importlib import metadata
 from pathlib import Path
@@ -16,12 +17,13 @@ from skysounder.campaign import advice, fits
 from skysounder.campaign.description import Campaign, Flight
 from skysounder.campaign.measure import GUARD_S
 from skysounder.campaign.records import FlightResult
+from skysounder.cautions import Caution
 from skysounder.models import qam
 from skysounder.models.chamber import EffectivePattern
 from skysounder.models.elevation_published import EB_N0_DB
 from skysounder.units import free_space_loss_db
 from skysounder.utc import format_utc
-from skysounder.writing import plain, to_json, write_atomically, write_csv
+from skysounder.writing import plain, write_csv, write_summary
 
 SUMMARY_FORMAT = "skysounder-campaign-summary/1"
 ES_N0_DB = float(qam.es_n0_db(EB_N0_DB))
@@ -39,6 +41,11 @@ _GEOMETRY = (
 )
 _DERIVED = ("loss_db", "model_db", "predicted_db", "qam64_ber", "qam64_ser")
 _PAIR = ("xpd_db", "xpd_bound_db", "rho", "rho_corrected")
+_RELATIVE_LOSS = Caution(
+    "relative_loss",
+    "without a calibration of both ends, the loss is relative: its level is fitted to the model",
+    "give a calibration and power_dbm for absolute loss",
+)
 
 
 class CampaignResult:
@@ -55,8 +62,10 @@ class CampaignResult:
         reused: list[str],
         *,
         pattern: EffectivePattern | None = None,
+        cautions: Sequence[Caution] = (),
     ) -> None:
         self.campaign, self.flights, self.reused, self.pattern = campaign, flights, reused, pattern
+        self._given = cautions
         self.readings = fits.readings_of(campaign, flights, pattern)
         _imply_error_rates(self.readings)
         self.level_offsets = fits.fit_levels(self.readings)
@@ -79,6 +88,30 @@ class CampaignResult:
         """``calibrated``, ``relative`` or ``mixed``."""
         kinds = {"relative" if reading.relative else "calibrated" for reading in self.readings}
         return "mixed" if len(kinds) > 1 else next(iter(kinds), "relative")
+
+    @property
+    def cautions(self) -> list[Caution]:
+        """Every reason to doubt the results, each with the flight, hover and channel that it concerns."""
+        return [replace(caution, text=self.local(caution.text)) for caution in self._cautions()]
+
+    def _cautions(self) -> Iterator[Caution]:
+        yield from self._given
+        if self.readings and self.loss != "calibrated":
+            yield _RELATIVE_LOSS
+        for flight in self.flights:
+            if flight.failure:
+                yield Caution(
+                    "flight_failed",
+                    flight.failure,
+                    "mend that, and run the campaign again",
+                    flight=flight.name,
+                )
+            yield from (replace(caution, flight=flight.name) for caution in flight.cautions)
+            for hover in flight.hovers:
+                yield from (replace(c, flight=flight.name, hover=hover.place.number) for c in hover.cautions)
+        for repeat in self.fly_again:
+            text = "; ".join(repeat.reasons)
+            yield Caution("fly_again", text, "fly this hover again", flight=repeat.flight, hover=repeat.hover)
 
     @cached_property
     def hovers(self) -> list[dict[str, Any]]:
@@ -104,6 +137,7 @@ class CampaignResult:
                 "rotational_loss": [_fit_entry(fit) for fit in self.rotational_fits if fit.line],
                 "fly_again": self.fly_again,
                 "left_out": [{**asdict(item), "reason": self.local(item.reason)} for item in self.left_out],
+                "cautions": self.cautions,
                 "flights": [self._flight_entry(*pair) for pair in pairs],
                 "settings": {
                     "window": campaign.flights[0].settings.window,
@@ -127,7 +161,7 @@ class CampaignResult:
         folder.mkdir(parents=True, exist_ok=True)
         names = max(self.hovers, key=len, default={"flight": None})
         write_csv(folder / "hovers.csv", {name: [row.get(name) for row in self.hovers] for name in names})
-        write_atomically(folder / "summary.json", to_json(self.summary()) + "\n")
+        write_summary(folder, self.summary())
 
     def local(self, text: object) -> str:
         """A path or a message, with paths counted from the campaign file as its author wrote them."""
@@ -166,7 +200,7 @@ def platform_of(flight: Flight) -> str:
     return "ground" if flight.transmitter.log is None else "drone"
 
 
-def _imply_error_rates(readings: list[fits.Reading]) -> None:
+def _imply_error_rates(readings: list[fits.HoverChannel]) -> None:
     """Fill in the error rates of 64-QAM at ``ES_N0_DB``, for the pooled K of each unspoilt channel."""
     sound = [reading for reading in readings if reading.is_sound and reading.values.k_db is not None]
     k_db = np.array([reading.values.k_db for reading in sound], dtype=np.float64)
@@ -181,7 +215,7 @@ def _fit_entry(fit: fits.RotationalFit) -> dict[str, Any]:
     return {"flight": entry.pop("experiment"), "channel": entry.pop("channel"), **entry.pop("line"), **entry}
 
 
-def _row(readings: list[fits.Reading], simulated: bool) -> dict[str, Any]:
+def _row(readings: list[fits.HoverChannel], simulated: bool) -> dict[str, Any]:
     flight, hover, place = readings[0].flight, readings[0].hover, readings[0].place
     row = {
         "flight": flight.name,

@@ -1,22 +1,20 @@
 """Run a campaign: reuse what has not changed, measure the rest, and fit the models."""
 
-import logging
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
-from skysounder.campaign.advice import cautions
+from skysounder.campaign.advice import slips
 from skysounder.campaign.cache import Cache
 from skysounder.campaign.description import Campaign, Flight
 from skysounder.campaign.measure import measure_flight
 from skysounder.campaign.records import FlightResult
 from skysounder.campaign.result import CampaignResult
 from skysounder.campaign.scheduling import run_locally, run_on_cluster
+from skysounder.cautions import collecting, warn
 from skysounder.errors import InputError
 from skysounder.flight import read_effective_pattern
-
-logger = logging.getLogger(__name__)
 
 MAX_JOBS = 256
 # Starting a process costs about as much as measuring this many bytes.
@@ -41,14 +39,14 @@ def run_campaign(
     """
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"cannot run {jobs} jobs; give 1 to {MAX_JOBS}")
-    pattern = None if campaign.pattern is None else read_effective_pattern(campaign.pattern)
+    with collecting() as of_pattern:
+        pattern = None if campaign.pattern is None else read_effective_pattern(campaign.pattern)
     cache = None if cache_dir is None else Cache(Path(cache_dir))
     results: dict[str, FlightResult] = {}
 
-    def accept(result: FlightResult, *, measured_here: bool = False) -> None:
+    def accept(result: FlightResult) -> None:
         results[result.name] = result
-        for message in [] if measured_here else result.warnings:
-            logger.warning("%s", message)
+        warn(*result.cautions[: len(result.warnings)])  # the rest are only assumptions
         if progress:
             progress(result)
 
@@ -62,15 +60,20 @@ def run_campaign(
     for flight, result, inputs in _measured(pending, jobs, scheduler):
         if cache and not result.failure:
             cache.store(flight, inputs, result)
-        accept(result, measured_here=jobs == 1 and scheduler is None)
+        accept(result)
     if cache and not any(result.failure for result in results.values()):
         cache.keep_only(campaign.flights)
     whole = CampaignResult(
-        campaign, [results[flight.name] for flight in campaign.flights], reused, pattern=pattern
+        campaign,
+        [results[flight.name] for flight in campaign.flights],
+        reused,
+        pattern=pattern,
+        cautions=of_pattern,
     )
-    for name, message in cautions(whole.readings):
-        results[name].warnings.append(message)
-        logger.warning("%s", message)
+    for name, caution in slips(whole.readings):
+        results[name].warnings.append(str(caution))
+        results[name].cautions.append(caution)
+        warn(caution)
     return whole
 
 

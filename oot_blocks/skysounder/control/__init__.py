@@ -1,7 +1,9 @@
 """The beam controller: it follows the flowgraph and a position feed, sweeps, selects and fixes a pair.
 
-The parts are in submodules, so that the blocks can use the light ones. The ``controller`` command is the
-supported way in; to drive other radios, see `skysounder.beams.backends.Backend`.
+To drive other radios, subclass `skysounder.control.backends.Backend`.
 """
 
-__all__: list[str] = []
+from skysounder.control.session import run_controller
+from skysounder.control.settings import ControllerSettings
+
+__all__ = ["ControllerSettings", "run_controller"]

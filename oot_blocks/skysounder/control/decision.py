@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from skysounder.beams import Selection, Sweep
-from skysounder.beams.backends import Reading
-from skysounder.control.forecast import Forecast, rate_mbps
+from skysounder.beams.forecast import Forecast, rate_mbps
+from skysounder.control.backends import Reading
 from skysounder.models.hover_loss import HoverLink
 
 

@@ -1,6 +1,5 @@
 """The closed loop."""
 
-import logging
 import math
 import threading
 import time
@@ -11,16 +10,16 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from skysounder.beams import Selection, Sweep, compare
-from skysounder.beams.backends import Backend, NoLinkError, SimulatorBackend
-from skysounder.beams.backends.base import level_of
+from skysounder.beams.message_bodies import choice_fields, moment, sweep_body, sweep_span_ns
 from skysounder.bridge import Message, Publisher, Subscriber
-from skysounder.bridge.once import WarnOnce
-from skysounder.control.bodies import choice_fields, moment, sweep_body, sweep_span_ns
-from skysounder.control.changes import ChangeDetector, Trigger
+from skysounder.cautions import Caution, WarnOnce, warn
+from skysounder.control.backends import Backend, NoLinkError, SimulatorBackend
+from skysounder.control.backends.base import level_of
 from skysounder.control.decision import Decision
-from skysounder.control.journal import Journal
-from skysounder.control.motion import Motion
+from skysounder.control.logbook import Logbook
+from skysounder.control.motion import LiveLink
 from skysounder.control.schedule import Schedule
+from skysounder.control.triggers import ChangeDetector, Trigger
 from skysounder.errors import DeviceError, SkySounderError
 
 EXTERNAL = "external"
@@ -34,7 +33,10 @@ _FIRST_FIX_S = 3.0
 _MAX_FLOWGRAPHS = 8
 
 _T = TypeVar("_T")
-_log = logging.getLogger(__name__)
+
+
+def _backend_failed(error: SkySounderError) -> Caution:
+    return Caution("backend_failed", error.cause, error.remedy or "events.csv lists each failed sweep")
 
 
 @dataclass(kw_only=True)
@@ -47,12 +49,13 @@ class Controller:
     """
 
     backend: Backend
-    motion: Motion
+    motion: LiveLink
     schedule: Schedule
-    journal: Journal
+    logbook: Logbook
     publisher: Publisher
     subscriber: Subscriber
     stop: threading.Event
+    sweep_now: threading.Event
     new_detector: Callable[[], ChangeDetector] = ChangeDetector
     method: str = "model"
     angle_sign: int | None = None
@@ -65,7 +68,7 @@ class Controller:
         self._detectors: dict[str, ChangeDetector] = {}
         self._answer: dict[str, Any] | None = None
         self._states = [peer.state for peer in self.subscriber.peers]
-        self._warn = WarnOnce(_log)
+        self._warn = WarnOnce()
         self._hover_fields: dict[str, Any] = {}
         self._deadline_s = math.inf
         self._report_s = self._forecast_s = 0.0
@@ -88,7 +91,11 @@ class Controller:
                 if self.motion.lacks_distance:
                     if time.monotonic() > started_s + _FIRST_FIX_S:
                         self._warn(
-                            "no sweep until the position feed gives the distance; or give --distance-m"
+                            Caution(
+                                "no_positions",
+                                "no sweep until the position feed gives the distance",
+                                "check the feed, or give --distance-m",
+                            )
                         )
                 elif trigger := self.schedule.due(time.monotonic()):
                     self._attempt(trigger)
@@ -110,6 +117,9 @@ class Controller:
                 break
         for position in self.motion.poll():
             self.publisher.publish("position", position)
+        if self.sweep_now.is_set():
+            self.sweep_now.clear()
+            self.request_sweep()
         if self.motion.has_settled_anew():
             self.schedule.raise_trigger(Trigger("new_hover", "the drone has settled in a new hover"))
         for index, peer in enumerate(self.subscriber.peers):
@@ -117,7 +127,13 @@ class Controller:
                 self._states[index] = state
                 self._event("peer", f"the {peer.role or 'publisher'} at {peer.endpoint} is {state}")
                 if state == "silent":
-                    _log.warning("%s: has fallen silent; carrying on without it", peer.endpoint)
+                    warn(
+                        Caution(
+                            "peer_silent",
+                            f"{peer.endpoint}: has fallen silent, and the controller carries on without it",
+                            "check the flowgraph",
+                        )
+                    )
         if self.stop.is_set() or time.monotonic() >= self._deadline_s:
             self.stop.set()
             self.backend.cancelled.set()
@@ -153,7 +169,7 @@ class Controller:
             self._event("failure", str(error), reason=trigger.reason)
             if not (self._swept or isinstance(error, NoLinkError)):
                 raise
-            _log.warning("%s", error)
+            warn(_backend_failed(error))
             self.failures, self._failure = self.failures + 1, error
             self.schedule.finished(time.monotonic(), failed=True)
         else:
@@ -172,8 +188,8 @@ class Controller:
         while self.motion.awaits_fix(span_ns[1]):
             self._serve(_TICK_S / 2)
         self.backend.simulated = sweep.simulated  # a lab's commands may only be pretending
-        sweep = self.motion.located(replace(sweep, sweep_id=self.journal.next_sweep_id()))
-        self.journal.add_sweep(sweep)
+        sweep = self.motion.located(replace(sweep, sweep_id=self.logbook.next_sweep_id()))
+        self.logbook.add_sweep(sweep)
         self._answer = None
         self.publisher.publish("sweep", sweep_body(sweep, *span_ns))
         return sweep
@@ -206,12 +222,12 @@ class Controller:
             "path_loss": reading.path_loss_db,
             "warnings": choice.warnings,
         }
-        self.journal.add("decisions.csv", row)
+        self.logbook.add("decisions.csv", row)
         self.publisher.publish("beam", beam)
         self._publish_link(levels, "sweep")
         self.reasons[trigger.reason] += 1
-        for text in choice.warnings:
-            self._warn(text)
+        for caution in choice.cautions:
+            self._warn(caution)
         self.on_decision(row)
 
     def _await_choice(self, sweep: Sweep, own: Selection) -> Selection:
@@ -256,7 +272,7 @@ class Controller:
         except SkySounderError as error:
             reading = None
             if not self.stop.is_set():
-                self._warn(str(error))
+                self._warn(_backend_failed(error))
         now_s = time.monotonic()
         self._report_s = now_s + REPORT_S
         if now_s >= self._forecast_s:
@@ -283,7 +299,7 @@ class Controller:
         }
         self.publisher.publish("event", body)
         if new:
-            self.journal.add("link.csv", body)
+            self.logbook.add("link.csv", body)
 
     def _event(self, kind: str, text: str, **fields: Any) -> None:
         body = {
@@ -293,5 +309,5 @@ class Controller:
             "simulated": self.backend.simulated,
             **fields,
         }
-        self.journal.add("events.csv", body)
+        self.logbook.add("events.csv", body)
         self.publisher.publish("event", body)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from skysounder.beams import Sweep
-from skysounder.control.bodies import moment
-from skysounder.control.feeds import Feed
+from skysounder.beams.message_bodies import moment
+from skysounder.control.position_feeds import PositionFeed
 from skysounder.control.tracker import SETTLED_S, HoverTracker
 from skysounder.errors import InputError
 from skysounder.flight import Position
@@ -20,7 +20,7 @@ _BACKLOG_S = 2.0
 _NEXT_FIX_S = 0.3
 
 
-class Motion:
+class LiveLink:
     """``link`` holds the patterns, the airframe losses and the carrier.
 
     ``hover`` fixes the transmitter's statistics, which otherwise follow ``feed``. ``other`` is the receiver's
@@ -32,8 +32,8 @@ class Motion:
         self,
         link: HoverLink,
         *,
-        feed: Feed | None = None,
-        other: Position | Feed | None = None,
+        feed: PositionFeed | None = None,
+        other: Position | PositionFeed | None = None,
         hover: HoverStatistics | None = None,
         bearing_deg: float | None = None,
         distance_m: float | None = None,

@@ -2,7 +2,7 @@
 
 import math
 
-from skysounder.control.changes import Trigger
+from skysounder.control.triggers import Trigger
 
 WEAK_LINK_S = 2.0
 WEAK_LINK_MARGIN_DB = 3.0

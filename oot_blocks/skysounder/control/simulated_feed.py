@@ -3,8 +3,8 @@
 import numpy as np
 import pymap3d
 
-from skysounder.beams.backends import SimulatorBackend
-from skysounder.control.feeds import TimedFix
+from skysounder.control.backends import SimulatorBackend
+from skysounder.control.position_feeds import TimedFix
 from skysounder.flight import Fix, Position
 
 _CENTRE = Position(45.0, 0.0, 10.0)

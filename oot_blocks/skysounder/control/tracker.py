@@ -1,28 +1,27 @@
 """The hover that is going on now: its centre, its statistics, and the drone's displacement in link axes."""
 
-import logging
 import math
 from collections import deque
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymap3d
 
-from skysounder.bridge.once import WarnOnce
-from skysounder.control.feeds import TimedFix
+from skysounder.cautions import Caution, WarnOnce
+from skysounder.control.position_feeds import TimedFix
 from skysounder.flight import (
     Fix,
-    Hover,
     Position,
     Track,
     hover_statistics,
     link_displacement_m,
     link_geometry,
 )
-from skysounder.flight.geometry import offset_enu_m, wrap_deg
+from skysounder.flight.geometry import offset_enu_m
+from skysounder.flight.hovers import describe_hover
 from skysounder.flight.track import DATUMS, interpolate
 from skysounder.models.hover import GPS, RTK, HoverStatistics
+from skysounder.units import wrap_deg
 from skysounder.utc import NS_PER_S
 
 WINDOW_S = 120.0
@@ -37,8 +36,6 @@ MAX_FIXES_PER_S = 20
 _REFRESH_S = 1.0
 _ODD_HEIGHT_M = 200.0
 _SIGMAS = ("sigma_x_m", "sigma_y_m", "sigma_z_m", "sigma_pitch_deg", "sigma_yaw_deg")
-
-_log = logging.getLogger(__name__)
 
 
 class _View(NamedTuple):
@@ -65,7 +62,7 @@ class HoverTracker:
         self._other_now: TimedFix | None = None
         self._fixes: deque[Fix] = deque()
         self._view: _View | None = None
-        self._warn = WarnOnce(_log)
+        self._warn = WarnOnce()
         self.hovers = 0
         """How many hovers have begun."""
 
@@ -105,7 +102,11 @@ class HoverTracker:
         now = self._other_now.fix
         if now.datum != fix.datum:
             self._warn(
-                f"one feed's heights are {DATUMS[fix.datum]}, the other's {DATUMS[now.datum]}; use one kind"
+                Caution(
+                    "datums_differ",
+                    f"one feed's heights are {DATUMS[fix.datum]}, the other's {DATUMS[now.datum]}",
+                    "use one kind",
+                )
             )
             return None
         if abs(timed.host_ns - self._other_now.host_ns) > STALE_S * NS_PER_S:
@@ -135,11 +136,19 @@ class HoverTracker:
         bearing_deg = centre.heading_deg if self._bearing_deg is None else self._bearing_deg
         if toward is not None and abs(toward.height_m - centre.height_m) > _ODD_HEIGHT_M:
             self._warn(
-                f"the ends differ by over {_ODD_HEIGHT_M:g} m in height; give --other's {DATUMS[track.datum]}"
+                Caution(
+                    "datums_differ",
+                    f"the ends differ by over {_ODD_HEIGHT_M:g} m in height",
+                    f"give --other's {DATUMS[track.datum]}",
+                )
             )
         elif toward is None and bearing_deg is None:
             self._warn(
-                "the position feed has no heading, so it cannot be used; give --other or --bearing-deg"
+                Caution(
+                    "no_heading",
+                    "the position feed has no heading, so it cannot be used",
+                    "give --other or --bearing-deg",
+                )
             )
         elif toward is None:
             latitude, longitude, _ = pymap3d.aer2geodetic(
@@ -197,12 +206,9 @@ class HoverTracker:
         """The deviations that the feed shows, once the hover has settled."""
         if self._view is None or self._view.toward is None or self._view.track.duration_s < SETTLED_S:
             return None
-        track, centre, toward = self._view
-        rtk = track.rtk is not None and bool(track.rtk.mean() >= 0.95)
-        hover = Hover(track.start_utc_ns, track.stop_utc_ns, centre, (0.0, 0.0, 0.0), None, rtk)
-        found = hover_statistics(track, [hover], toward=toward)
-        statistics = HoverStatistics.from_variances(*found.variance_m2, *found.variance_deg2[1:], name="feed")
-        return replace(statistics, lower_bound=not rtk)
+        track, _, toward = self._view
+        hover = describe_hover(track, track.start_utc_ns, track.stop_utc_ns)
+        return hover_statistics(track, [hover], toward=toward).for_model("feed")
 
     def for_model(self, measured: HoverStatistics | None) -> HoverStatistics:
         """The statistics to predict with.

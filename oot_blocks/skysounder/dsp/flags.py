@@ -3,6 +3,8 @@
 import enum
 import functools
 
+from skysounder.cautions import Caution, sentence
+
 
 class Flag(enum.IntFlag):
     """One bit per reason. In files and messages a flag goes by its name in lower case."""
@@ -18,22 +20,61 @@ class Flag(enum.IntFlag):
     TRUNCATED = 256
 
 
-FLAG_MEANINGS = {
-    "no_tone": "No tone stands above the noise in over a tenth of the windows, so K describes the noise and "
-    "XPD is only a bound; check the cable, the antenna and the transmitter.",
-    "noise_limited": "The receiver's noise explains the envelope's scatter, so the measured K is about the "
-    "SNR and the channel's K is only known to exceed the lower bound.",
-    "clipped": "I or Q reached its limit, which flattens fades and makes K read high; lower the gain.",
-    "gap": "Samples were lost; no window spans the loss, and later times allow for it.",
-    "dc_spur": "A line at 0 Hz stands beside the tone and beats with it, which makes K read low.",
-    "modulated": "The envelope varies periodically, through propellers or a second signal in the band; that "
-    "counts as scatter and makes K read low.",
-    "drifting": "The level drifts, steps or drops out during the record, which makes the pooled K read low.",
-    "non_finite": "Some windows hold NaN, infinite or impossibly large samples; they are left out of the "
-    "summary.",
-    "truncated": "The data ends early or its channels differ in length; the whole samples common to all "
-    "were used.",
+# A raised flag is also a caution, with the flag's name as its code.
+FLAG_CAUTIONS = {
+    caution.code: caution
+    for caution in (
+        Caution(
+            "no_tone",
+            "no tone stands above the noise in over a tenth of the windows, so K describes the noise "
+            "and XPD is only a bound",
+            "check the cable, the antenna and the transmitter",
+        ),
+        Caution(
+            "noise_limited",
+            "the receiver's noise explains the envelope's scatter, so the measured K is about the "
+            "SNR and the channel's K is only known to exceed the lower bound",
+            "report that bound, or raise the power",
+        ),
+        Caution(
+            "clipped",
+            "I or Q reached its limit, which flattens fades and makes K read high",
+            "lower the gain",
+        ),
+        Caution(
+            "gap",
+            "samples were lost; no window spans the loss, and later times allow for it",
+            "if it happens often, close other programs or use a faster disk",
+        ),
+        Caution(
+            "dc_spur",
+            "a line at 0 Hz stands beside the tone and beats with it, which makes K read low",
+            "tune the tone further from the centre",
+        ),
+        Caution(
+            "modulated",
+            "the envelope varies periodically, through propellers or a second signal in the band; "
+            "that counts as scatter and makes K read low",
+            "look at the spectra, and move the antenna or change the frequency",
+        ),
+        Caution(
+            "drifting",
+            "the level drifts, steps or drops out during the record, which makes the pooled K read low",
+            "measure a steady part, or use the median of the windows",
+        ),
+        Caution(
+            "non_finite",
+            "some windows hold NaN, infinite or impossibly large samples; they are left out of the summary",
+            "check the recorder and the datatype",
+        ),
+        Caution(
+            "truncated",
+            "the data ends early or its channels differ in length; the whole samples common to all were used",
+            "check that the copy is whole",
+        ),
+    )
 }
+FLAG_MEANINGS = {name: sentence(caution) for name, caution in FLAG_CAUTIONS.items()}
 
 
 @functools.cache

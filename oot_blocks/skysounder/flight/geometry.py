@@ -7,6 +7,9 @@ import numpy as np
 import pymap3d
 from numpy.typing import ArrayLike
 
+from skysounder.checks import within
+from skysounder.units import wrap_deg
+
 
 @dataclass(frozen=True)
 class Position:
@@ -40,9 +43,11 @@ class LinkGeometry:
         return np.degrees(np.arctan2(across_m, self.distance_m))
 
 
-def wrap_deg(angle_deg: ArrayLike) -> Any:
-    """The same direction, from -180 up to 180."""
-    return (np.asarray(angle_deg, dtype=np.float64) + 180.0) % 360.0 - 180.0
+def check_position(name: str, place: Position) -> None:
+    """Refuse a place that is not on Earth."""
+    within(f"the latitude of {name}", place.latitude, -90, 90, "degrees")
+    within(f"the longitude of {name}", place.longitude, -360, 360, "degrees")
+    within(f"the height of {name}", place.height_m, -1e5, 1e5, "m")
 
 
 def compass_deg(angle_deg: ArrayLike) -> Any:

@@ -7,12 +7,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from skysounder.errors import InputError
-from skysounder.flight.geometry import Position, wrap_deg
+from skysounder.flight.geometry import Position
 from skysounder.flight.track import Track, check_overlap, interpolate
+from skysounder.units import wrap_deg
 from skysounder.utc import NS_PER_S
 
+# A stretch counts as RTK with this share of its rows fixed.
+RTK_SHARE = 0.95
 _MAX_RADIUS_M = 1000
-_RTK_SHARE = 0.95
 _START_HEIGHT_M = 1.0  # wide, since the first fix is seldom the best
 _SEEDS_PER_HOVER = 32
 _RECENTRINGS = 12
@@ -85,8 +87,8 @@ def find_hovers(track: Track, other: Track | None = None, *, rule: HoverRule | N
             continue
         for begin, end in sorted(_steady_runs(utc_ns, state[first:stop], rule.min_duration_s)):
             span = int(utc_ns[begin]), int(utc_ns[end - 1])
-            second = None if other is None else _describe(other, *span)
-            hovers.append(replace(_describe(track, *span), other=second))
+            second = None if other is None else describe_hover(other, *span)
+            hovers.append(replace(describe_hover(track, *span), other=second))
     return hovers
 
 
@@ -191,7 +193,8 @@ def settled(hover: Track) -> Track:
     return hover.between(hover.utc_ns[first], hover.utc_ns[-1 - last])
 
 
-def _describe(track: Track, start_utc_ns: int, stop_utc_ns: int) -> Hover:
+def describe_hover(track: Track, start_utc_ns: int, stop_utc_ns: int) -> Hover:
+    """A stretch of a track, taken to be a hover."""
     rows = track.between(start_utc_ns, stop_utc_ns)
     if not len(rows):  # a second drone whose log is slower than the hover is long
         after = np.searchsorted(track.utc_ns, start_utc_ns)
@@ -208,6 +211,6 @@ def _describe(track: Track, start_utc_ns: int, stop_utc_ns: int) -> Hover:
         position,
         (east, north, up),
         sigma_heading_deg,
-        rtk=rows.rtk is not None and bool(rows.rtk.mean() >= _RTK_SHARE),
+        rtk=rows.rtk is not None and bool(rows.rtk.mean() >= RTK_SHARE),
         maybe_grounded=unknown_ground and bool(abs(position.height_m - track.height_m[0]) < _START_HEIGHT_M),
     )

@@ -1,11 +1,11 @@
 """Open a flight log of any format that we know, going by its content and never by its name."""
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.flight.logs import ardupilot, dataflash, mavlink, nmea, px4, rtklib, tabular, ulog
 from skysounder.flight.track import Track
@@ -27,7 +27,6 @@ KINDS = {
     "nmea": "NMEA",
 }
 
-_log = logging.getLogger(__name__)
 _HEAD_BYTES = 65_536
 
 
@@ -67,7 +66,13 @@ def read_log(
     with np.errstate(all="ignore"):  # a damaged field can hold any number, and its row is skipped
         track = binary(data, str(path)) if binary else _read_text(data, str(path), columns, date_order, date)
     if track.skipped > len(track):
-        _log.warning("%s: only %d rows hold a fix, and %d do not", path, len(track), track.skipped)
+        warn(
+            Caution(
+                "few_fixes",
+                f"{path}: only {len(track)} rows hold a fix, and {track.skipped} do not",
+                "check that they cover the hovers",
+            )
+        )
     return track
 
 

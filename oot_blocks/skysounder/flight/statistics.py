@@ -1,4 +1,4 @@
-"""How a hovering drone moves, in the axes of its link."""
+"""How a hovering drone moves, in the axes of its link. Every command takes its hover statistics from here."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,15 +6,44 @@ from statistics import median_low
 
 import numpy as np
 
+from skysounder.cautions import Caution
 from skysounder.errors import InputError
-from skysounder.flight.geometry import Position, link_geometry, wrap_deg
+from skysounder.flight.geometry import Position, link_geometry
 from skysounder.flight.hovers import Hover, find_hovers, settled
 from skysounder.flight.track import Track
+from skysounder.models.hover import HoverStatistics
+from skysounder.units import wrap_deg
 
 # A record shorter than this many correlation times hides over a tenth of the variance in its own mean.
 _ENOUGH_CORRELATION_TIMES = 20
 _TURN_DEG, _TURN_RATIO = 0.5, 5.0
-_MAX_JITTER_DEG = 10.0  # only a heading limit wider than the default lets this through
+MAX_JITTER_DEG = 10.0  # only a heading limit wider than the default lets this through
+
+_NO_RTK = Caution(
+    "no_rtk",
+    "the log is not RTK and cannot show its own drift, so this motion is a lower bound",
+    "compare with the gps preset, or fly with RTK",
+)
+_NO_DIRECTION = Caution(
+    "direction_assumed",
+    "the log has no heading and no direction was given, so the link is taken to run north",
+    "give --bearing-deg",
+)
+_NO_ATTITUDE = Caution(
+    "no_attitude",
+    "the log lacks part of the attitude, which is taken to be steady",
+    "give a log with heading, pitch and roll",
+)
+_SHORT = Caution(
+    "short_hovers",
+    "the hovers are short beside the correlation time, so it and the variances read low",
+    "hover for longer",
+)
+_GROUNDED = Caution(
+    "maybe_grounded",
+    "a stretch at the log's starting height is included, and may be time on the ground",
+    "check its height in 'skysounder log'",
+)
 
 
 @dataclass(frozen=True)
@@ -23,7 +52,8 @@ class HoverMotion:
 
     ``variance_m2`` is along the link (x), sideways (y) and upwards (z). ``variance_deg2`` is roll about x,
     pitch about y, and yaw, with 0 for what was not logged. ``correlation_time_s`` is the lag at which the
-    displacement's autocorrelation falls to 1/e, or ``None`` if nothing moved. ``notes`` are for the user.
+    displacement's autocorrelation falls to 1/e, or ``None`` if nothing moved. ``cautions`` say what to
+    doubt, and ``notes`` holds their texts.
     """
 
     variance_m2: tuple[float, float, float]
@@ -33,11 +63,44 @@ class HoverMotion:
     hovers: int
     rtk: bool
     notes: tuple[str, ...]
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def lower_bound(self) -> bool:
         """Without RTK an autopilot cannot see its own drift, so the drone moved more than it logged."""
         return not self.rtk
+
+    def for_model(self, name: str = "log", *, simulated: bool = False) -> HoverStatistics:
+        """The same motion as the loss and outage models take it.
+
+        Parameters
+        ----------
+        name : str
+            What results will call it.
+        simulated : bool
+            Whether the log was, so that results say so.
+
+        Returns
+        -------
+        HoverStatistics
+            The deviations in position, pitch and yaw. Roll is about the link, and costs nothing.
+
+        Raises
+        ------
+        InputError
+            If the motion is far too wide for a hover.
+        """
+        return HoverStatistics(
+            *(variance**0.5 for variance in (*self.variance_m2, *self.variance_deg2[1:])),
+            correlation_time_s=self.correlation_time_s,
+            lower_bound=self.lower_bound,
+            simulated=simulated,
+            name=name,
+        )
+
+    def _doubted(self, *cautions: Caution) -> "HoverMotion":
+        found = (*cautions, *self.cautions)
+        return replace(self, notes=tuple(caution.text for caution in found), cautions=found)
 
 
 def _link_axes(bearing_deg: float, elevation_deg: float) -> np.ndarray:
@@ -75,17 +138,19 @@ def steady_statistics(
 ) -> HoverMotion:
     """Pool the hovers in the air, less those with a slow turn: one turn would outweigh all the jitter."""
     airborne = surely_airborne(found)
-    kept, notes = [], []
+    kept, cautions = [], []
     for hover, turns in zip(airborne, _turning([h.sigma_heading_deg or 0.0 for h in airborne]), strict=True):
         if turns:
-            notes.append(
-                f"hover {found.index(hover) + 1} is left out, since it turns far more than the others "
+            number = found.index(hover) + 1
+            text = (
+                f"hover {number} is left out, since it turns far more than the others "
                 f"({hover.sigma_heading_deg:.1f} deg rms)"
             )
+            cautions.append(Caution("hover_turns", text, "choose hovers by number as LOG:1,2"))
         else:
             kept.append(hover)
     motion = hover_statistics(track, kept, toward=toward, bearing_deg=bearing_deg)
-    return replace(motion, notes=(*notes, *motion.notes))
+    return motion._doubted(*cautions)
 
 
 def hover_statistics(
@@ -111,31 +176,38 @@ def hover_statistics(
         rows = settled(track.between(hover.start_utc_ns, hover.stop_utc_ns))
         motions.append(_motion(rows, toward, bearing_deg))
         times_s.append(rows.time_s)
-    x, y, z, roll, pitch, yaw = map(float, np.mean(np.concatenate(motions) ** 2, axis=0))
     correlation_time_s = _correlation_time_s(times_s, [motion[:, :3] for motion in motions])
     duration_s = sum(hover.duration_s for hover in hovers)
     rtk = all(hover.rtk for hover in hovers)
     yaws_deg = [motion[:, 5].std() for motion in motions]
-    caveats = {
-        "the log is not RTK and cannot show its own drift, so this motion is a lower bound": not rtk,
-        "the log has no heading and no direction was given, so the link is taken to run north": (
-            track.heading_deg is None and toward is None and bearing_deg is None
-        ),
-        "the log lacks part of the attitude, which is taken to be steady": any(
-            angle is None for angle in (track.heading_deg, track.pitch_deg, track.roll_deg)
-        ),
-        "the hovers are short beside the correlation time, so it and the variances read low": (
-            duration_s / len(hovers) < _ENOUGH_CORRELATION_TIMES * (correlation_time_s or 0.0)
-        ),
-        f"a turn of {max(yaws_deg):.1f} deg rms is counted as jitter, which widens the yaw": (
-            max(yaws_deg) > _MAX_JITTER_DEG or any(_turning(yaws_deg))
-        ),
-        "a stretch at the log's starting height is included, and may be time on the ground": any(
-            hover.maybe_grounded for hover in hovers
-        ),
+    turn = Caution(
+        "turn_as_jitter",
+        f"a turn of {max(yaws_deg):.1f} deg rms is counted as jitter, which widens the yaw",
+        "use hovers that hold their heading",
+    )
+    doubts = {
+        _NO_RTK: not rtk,
+        _NO_DIRECTION: track.heading_deg is None and toward is None and bearing_deg is None,
+        _NO_ATTITUDE: any(angle is None for angle in (track.heading_deg, track.pitch_deg, track.roll_deg)),
+        _SHORT: duration_s / len(hovers) < _ENOUGH_CORRELATION_TIMES * (correlation_time_s or 0.0),
+        turn: max(yaws_deg) > MAX_JITTER_DEG or any(_turning(yaws_deg)),
+        _GROUNDED: any(hover.maybe_grounded for hover in hovers),
     }
-    notes = tuple(text for text, holds in caveats.items() if holds)
-    return HoverMotion((x, y, z), (roll, pitch, yaw), correlation_time_s, duration_s, len(hovers), rtk, notes)
+    motion = HoverMotion(*_variances(motions), correlation_time_s, duration_s, len(hovers), rtk, ())
+    return motion._doubted(*(caution for caution, holds in doubts.items() if holds))
+
+
+def displacement_statistics(displacement_m: np.ndarray) -> HoverMotion:
+    """The motion in bare x, y and z of shape (n, 3), which have no attitude and are taken at their word."""
+    motion = np.pad(displacement_m - displacement_m.mean(axis=0), ((0, 0), (0, 3)))
+    text = "the positions come without an attitude, which is taken to be steady"
+    doubt = replace(_NO_ATTITUDE, text=text)
+    return HoverMotion(*_variances([motion]), None, 0.0, 1, True, ())._doubted(doubt)
+
+
+def _variances(motions: list[np.ndarray]) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
+    x, y, z, roll, pitch, yaw = map(float, np.mean(np.concatenate(motions) ** 2, axis=0))
+    return (x, y, z), (roll, pitch, yaw)
 
 
 def _motion(rows: Track, toward: Position | None, bearing_deg: float | None) -> np.ndarray:

@@ -8,9 +8,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skysounder.cautions import Caution
 from skysounder.errors import InputError
-from skysounder.flight.geometry import Position, compass_deg, mean_direction_deg, offset_enu_m, wrap_deg
+from skysounder.flight.geometry import Position, compass_deg, mean_direction_deg, offset_enu_m
 from skysounder.flight.gps_time import GPS_EPOCH_NS, leap_seconds
+from skysounder.units import wrap_deg
 from skysounder.utc import NS_PER_S, format_utc
 
 Datum = Literal["takeoff", "ellipsoid", "msl"]
@@ -88,7 +90,8 @@ class Track:
     ``datum`` is what ``height_m`` counts from. Pitch is positive nose up, and roll right side down; an angle
     is NaN in rows that lack it. ``rtk`` marks fixed solutions, and ``flying`` is the autopilot's own word.
     ``kind`` names the log's format and ``source`` its file. ``skipped`` counts rows that held no usable fix,
-    and ``repeated`` those left out for having an earlier row's time. ``notes`` say what the reader assumed.
+    and ``repeated`` those left out for having an earlier row's time. ``cautions`` say what the reader
+    assumed, and ``notes`` holds their texts.
     """
 
     utc_ns: np.ndarray
@@ -108,6 +111,11 @@ class Track:
     skipped: int = 0
     repeated: int = 0
     notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+
+    def __post_init__(self) -> None:
+        texts = (caution.text for caution in self.cautions if caution.text not in self.notes)
+        object.__setattr__(self, "notes", (*self.notes, *texts))
 
     @classmethod
     def from_columns(
@@ -137,11 +145,12 @@ class Track:
             )
         track = raw._rows(usable[np.unique(raw.utc_ns[usable], return_index=True)[1]])
         longitude = np.where(np.abs(track.longitude) > 180, wrap_deg(track.longitude), track.longitude)
-        notes, repeated = raw.notes, usable.size - len(track)
+        cautions, repeated = raw.cautions, usable.size - len(track)
         if len(track) < _MOSTLY * usable.size:
-            notes += (f"{repeated} rows repeat an earlier row's time, and are left out",)
+            text = f"{repeated} rows repeat an earlier row's time, and are left out"
+            cautions += (Caution("repeated_times", text, "export the log with finer times"),)
         skipped = raw.skipped + len(raw) - usable.size
-        return replace(track, longitude=longitude, skipped=skipped, repeated=repeated, notes=notes)
+        return replace(track, longitude=longitude, skipped=skipped, repeated=repeated, cautions=cautions)
 
     @classmethod
     def from_fixes(cls, fixes: Iterable[Fix], **fields: Any) -> "Track":
@@ -215,16 +224,17 @@ class Track:
 
         A log of absolute heights is taken to start on the ground.
         """
-        ground_m, notes = 0.0, self.notes
+        ground_m, cautions = 0.0, self.cautions
         if self.datum != "takeoff":
             ground_m = float(np.median(self.height_m[self.time_s <= _TAKEOFF_S]))
             doubt = "" if self.rtk is not None and self.rtk[0] else "; without RTK that may be metres off"
-            notes += (f"take-off is taken to be the first fix, {ground_m:.2f} m {DATUMS[self.datum]}{doubt}",)
+            text = f"take-off is taken to be the first fix, {ground_m:.2f} m {DATUMS[self.datum]}{doubt}"
+            cautions += (Caution("takeoff_assumed", text, "check that the log begins on the ground"),)
         height_m = self.height_m - ground_m
         # Once the heights are shifted, they no longer show where the ground is.
         flying = replace(self, height_m=height_m, datum="takeoff").airborne()
         return replace(
-            self, height_m=height_m + takeoff_height_m, datum="takeoff", flying=flying, notes=notes
+            self, height_m=height_m + takeoff_height_m, datum="takeoff", flying=flying, cautions=cautions
         )
 
     def airborne(self) -> np.ndarray:
@@ -254,6 +264,13 @@ class Track:
 
 def check_overlap(track: Track, start_utc_ns: int, stop_utc_ns: int, what: str = "the recording") -> None:
     """Refuse a span of time that misses the track, saying by how much and what the likely cause is."""
+    refuse_miss(track, start_utc_ns, stop_utc_ns, what, "clock_offset_s:")
+
+
+def refuse_miss(
+    track: Track, start_utc_ns: int, stop_utc_ns: int, what: str, setting: str, applied_s: float = 0
+) -> None:
+    """`check_overlap`, where the user shifts the clock by ``setting`` and has put ``applied_s`` there."""
     late_s = (start_utc_ns - track.stop_utc_ns) / NS_PER_S
     early_s = (track.start_utc_ns - stop_utc_ns) / NS_PER_S
     miss_s = max(late_s, early_s)
@@ -265,13 +282,14 @@ def check_overlap(track: Track, start_utc_ns: int, stop_utc_ns: int, what: str =
     leap_s = int(leap_seconds(track.start_utc_ns))
     sign = -1 if late_s > 0 else 1
     if miss_s < leap_s:
-        remedy = f"GPS time is {leap_s} s ahead of UTC, so try clock_offset_s: {sign * leap_s}"
+        remedy = f"GPS time is {leap_s} s ahead of UTC, so try {setting} {applied_s + sign * leap_s:g}"
     elif 1 <= hours <= 14 and miss_s < hours * 3600 < most_s:
-        remedy = f"a clock on local time would be {hours} h off, so try clock_offset_s: {sign * hours * 3600}"
+        remedy = f"a clock on local time would be {hours} h off, so try {setting} "
+        remedy += f"{applied_s + sign * hours * 3600:g}"
     else:
-        remedy = "check that both are of one flight, or set clock_offset_s"
+        remedy = f"check that both are of one flight, or set {setting.rstrip(':')}"
     relation = (
         f"starts {miss_s:.1f} s after it ends" if late_s > 0 else f"ends {miss_s:.1f} s before it starts"
     )
     span = f"{format_utc(track.start_utc_ns, 0)} to {format_utc(track.stop_utc_ns, 0)}"
-    raise InputError(f"{track.source}: runs from {span}, and {what} {relation}; {remedy}")
+    raise InputError(f"{track.source}: runs from {span}, and {what} {relation}", remedy=remedy)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 
-from skysounder.models._checks import within
+from skysounder.checks import within
 
 __all__ = ["FIXED", "GPS", "PRESETS", "RTK", "HoverStatistics"]
 

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from scipy.stats import qmc, wasserstein_distance
 
+from skysounder.checks import whole, within
 from skysounder.errors import InputError
-from skysounder.models._checks import whole, within
 from skysounder.models._pointing import Spread
 from skysounder.models.hover_loss import BORESIGHT, BeamPair, End, HoverLink, SweptPair, beam_choices
 from skysounder.models.patterns import Pattern

@@ -12,15 +12,15 @@ It holds in line of sight, while the motion is small against the distance.
 """
 
 import math
-import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skysounder.errors import InputError, RangeWarning
-from skysounder.models._checks import one_of, within
+from skysounder.cautions import Caution, warn_of_range
+from skysounder.checks import one_of, within
+from skysounder.errors import InputError
 from skysounder.models._pointing import Spread, normal_cdf, pointing_spread
 from skysounder.models.hover import FIXED, GPS, HoverStatistics
 from skysounder.models.patterns import SOUNDER, Pattern
@@ -133,11 +133,12 @@ class HoverLink:
         within("the distance", self.distance_m, 0.01, 1e6, "m")
         within("the frequency", self.frequency_hz / 1e9, 0.01, 1000, "GHz")
         if self.distance_m < MIN_DISTANCE_SIGMAS * max(self.sigma_m):
-            warnings.warn(
-                f"a deviation of {max(self.sigma_m):.3g} m is not small against {self.distance_m:g} m; "
-                "the hover model is only a rough guide here",
-                RangeWarning,
-                stacklevel=3,
+            warn_of_range(
+                Caution(
+                    "hover_too_wide",
+                    f"a deviation of {max(self.sigma_m):.3g} m is not small against {self.distance_m:g} m",
+                    "take the hover model only as a rough guide here",
+                )
             )
 
     @property
@@ -271,11 +272,13 @@ def _warn_if_unmeasured(link: HoverLink, end: End, choice: tuple[Spread, Spread]
         if math.isfinite(covered_deg):
             outside = np.abs(beams.angle_deg[:, None] - centre_deg - spread.angle_deg) > covered_deg
             if (share := beams.weight @ outside @ spread.weight) > 0.01:
-                warnings.warn(
-                    f"{end.pattern.name}: {how} is beyond the measured +-{max(covered_deg, 0):g} degrees "
-                    f"{share:.0%} of the time, where the last measured gain is used; measure a wider span",
-                    RangeWarning,
-                    stacklevel=3,
+                warn_of_range(
+                    Caution(
+                        "pattern_too_narrow",
+                        f"{end.pattern.name}: {how} is beyond the measured +-{max(covered_deg, 0):g} degrees "
+                        f"{share:.0%} of the time, where the last measured gain is used",
+                        "measure a wider span",
+                    )
                 )
 
 

@@ -11,15 +11,15 @@ UAV-to-UAV Communications" (2020). A fit holds for the distances and carriers th
 """
 
 import math
-import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skysounder.errors import InputError, RangeWarning
-from skysounder.models._checks import within
+from skysounder.cautions import Caution, warn_of_range
+from skysounder.checks import within
+from skysounder.errors import InputError
 from skysounder.units import free_space_loss_db, to_db
 
 __all__ = ["PathLossFit", "PathLossModel", "fit_abg", "fit_close_in", "fit_floating_intercept"]
@@ -46,7 +46,13 @@ def beyond(values: ArrayLike, span: Span) -> bool:
 def warn_outside(name: str, ranges: list[str]) -> None:
     """One warning for a call. It holds no argument's value, so Python shows it once even in a loop."""
     if ranges:
-        warnings.warn(f"{name} is extrapolated: it holds for {', '.join(ranges)}", RangeWarning, stacklevel=3)
+        warn_of_range(
+            Caution(
+                "extrapolated",
+                f"{name} is extrapolated: it holds for {', '.join(ranges)}",
+                "stay within that, or use another model",
+            )
+        )
 
 
 def span_text(what: str, span: Span, unit: str, scale: float = 1.0) -> str:
@@ -218,7 +224,8 @@ def fit_abg(
     }
     if np.linalg.matrix_rank(np.column_stack(list(terms.values())), tol=1e-6) < len(terms):
         raise InputError(
-            "ABG cannot tell distance from carrier; give two or more carriers, one at two or more distances"
+            "ABG cannot tell distance from carrier",
+            remedy="give two or more carriers, one at two or more distances",
         )
     return PathLossFit(
         **_least_squares(terms, loss, confidence),

@@ -12,8 +12,8 @@ import numpy as np
 from numpy import log10
 from numpy.typing import ArrayLike
 
+from skysounder.checks import within
 from skysounder.errors import InputError
-from skysounder.models._checks import within
 from skysounder.models.pathloss import (
     ANY,
     Span,

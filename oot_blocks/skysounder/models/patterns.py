@@ -5,7 +5,6 @@ This module needs NumPy alone.
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skysounder.errors import InputError, RangeWarning
-from skysounder.models._checks import within
+from skysounder.cautions import Caution, warn_of_range
+from skysounder.checks import within
+from skysounder.errors import InputError
+from skysounder.units import wrap_deg
 
 __all__ = ["SOUNDER", "Pattern", "airframe_loss_db", "measured_pattern", "synthesised_pattern"]
 
@@ -24,11 +25,6 @@ MIN_MEASURED_ANGLES = 3
 _HALF_POWER_DB = 10 * math.log10(2)
 
 Cut = Callable[[ArrayLike], Any]
-
-
-def _wrap_deg(angle_deg: ArrayLike) -> Any:
-    angle = np.asarray(angle_deg, dtype=np.float64)
-    return angle - 360.0 * np.round(angle / 360.0)
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,7 @@ class ParabolicCut:
     floor_db: float = FLOOR_DB
 
     def __call__(self, angle_deg: ArrayLike) -> Any:
-        return np.minimum(12 * (_wrap_deg(angle_deg) / self.beamwidth_deg) ** 2, self.floor_db)
+        return np.minimum(12 * (wrap_deg(angle_deg) / self.beamwidth_deg) ** 2, self.floor_db)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +63,7 @@ class MeasuredCut:
     loss_db: np.ndarray
 
     def __call__(self, angle_deg: ArrayLike) -> Any:
-        return np.interp(_wrap_deg(angle_deg), self.angle_deg, self.loss_db)
+        return np.interp(wrap_deg(angle_deg), self.angle_deg, self.loss_db)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +84,7 @@ class _Surface:
 
     @staticmethod
     def _cell(angle_deg: ArrayLike, grid: np.ndarray) -> tuple[Any, Any]:
-        position = np.interp(_wrap_deg(angle_deg), grid, np.arange(grid.size))
+        position = np.interp(wrap_deg(angle_deg), grid, np.arange(grid.size))
         index = np.minimum(position.astype(int), grid.size - 2)
         return index, position - index
 
@@ -164,18 +160,20 @@ def _covered_deg(angle_deg: np.ndarray) -> float:
 
 def _warn_of_oddities(name: str, points: np.ndarray, gain_db: np.ndarray, scatter_db: np.ndarray) -> None:
     if scatter_db.std() > _HALF_POWER_DB:
-        warnings.warn(
-            f"{name}: repeated angles differ by {scatter_db.std():.1f} dB rms and were averaged; "
-            "keep one beam, mounting and polarisation in a pattern",
-            RangeWarning,
-            stacklevel=3,
+        warn_of_range(
+            Caution(
+                "pattern_mixed",
+                f"{name}: repeated angles differ by {scatter_db.std():.1f} dB rms and were averaged",
+                "keep one beam, mounting and polarisation in a pattern",
+            )
         )
     if (drop_db := gain_db.max() - gain_db[np.abs(points).argmin()]) > _HALF_POWER_DB:
-        warnings.warn(
-            f"{name}: 0 degrees is {drop_db:.1f} dB below the peak, which shows as selection loss; "
-            "count the angles from the beam's direction",
-            RangeWarning,
-            stacklevel=3,
+        warn_of_range(
+            Caution(
+                "pattern_off_centre",
+                f"{name}: 0 degrees is {drop_db:.1f} dB below the peak, which shows as selection loss",
+                "count the angles from the beam's direction",
+            )
         )
 
 
@@ -183,13 +181,22 @@ def _warn_of_a_poor_cut(name: str, azimuth_deg: np.ndarray, gain_db: np.ndarray)
     peak = int(gain_db.argmax())
     beside = [index for index in (peak - 1, peak + 1) if 0 <= index < gain_db.size]
     if 0 <= gain_db.min() < 0.1 and 0.9 < gain_db[peak] <= 1:
-        cause = "its gains run from 0 to 1, and are read as dB; convert linear gains to dB"
+        warn_of_range(
+            Caution(
+                "pattern_linear",
+                f"{name}: its gains run from 0 to 1, and are read as dB",
+                "convert linear gains to dB",
+            )
+        )
     elif beside and gain_db[peak] - gain_db[beside].max() > 2 * _HALF_POWER_DB:
         step_deg = np.abs(azimuth_deg[beside] - azimuth_deg[peak]).min()
-        cause = f"steps of {step_deg:g} degrees miss the shape of the main lobe; measure at finer steps"
-    else:
-        return
-    warnings.warn(f"{name}: {cause}", RangeWarning, stacklevel=3)
+        warn_of_range(
+            Caution(
+                "pattern_coarse",
+                f"{name}: steps of {step_deg:g} degrees miss the shape of the main lobe",
+                "measure at finer steps",
+            )
+        )
 
 
 def measured_pattern(
@@ -211,7 +218,7 @@ def measured_pattern(
     elevation = within(f"{name}: an elevation", elevation, -90, 90, "degrees").ravel()
     if not azimuth.size == elevation.size == gain.size:
         raise InputError(f"{name}: angles and gains differ in number; give one gain for each point")
-    points, which = np.unique(np.round((azimuth + 180) % 360 - 180, 6) + 1j * elevation, return_inverse=True)
+    points, which = np.unique(np.round(wrap_deg(azimuth), 6) + 1j * elevation, return_inverse=True)
     azimuths, per_azimuth = np.unique(points.real, return_counts=True)
     elevations, per_elevation = np.unique(points.imag, return_counts=True)
     if azimuths.size < MIN_MEASURED_ANGLES:

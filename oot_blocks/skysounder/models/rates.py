@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skysounder.models._checks import one_of, within
+from skysounder.checks import one_of, within
 
 __all__ = ["NO_LINK", "mcs_for_power", "mcs_for_snr", "phy_rate_mbps", "planner_throughput_mbps"]
 

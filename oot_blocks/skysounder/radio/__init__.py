@@ -3,16 +3,16 @@
 Importing this package needs no GNU Radio. The functions that do, import it when they are called.
 """
 
+from skysounder.hardware.device import RadioFacts
+from skysounder.hardware.driver import has_e31x_driver, uhd_version
+from skysounder.hardware.plan import TONE_AMPLITUDE
+from skysounder.hardware.probing import Probe, probe
+from skysounder.hardware.sensors import Battery, read_battery
+from skysounder.hardware.settings import ReceiverSettings, TransmitterSettings
+from skysounder.hardware.settings_file import RadioConfig, load_radio_config
 from skysounder.radio.capturing import BridgeSettings, capture
-from skysounder.radio.config import RadioConfig, load_radio_config
-from skysounder.radio.control import Control
-from skysounder.radio.device import RadioFacts
-from skysounder.radio.driver import has_e31x_driver, uhd_version
 from skysounder.radio.outcome import CaptureResult, CaptureStatus, FrontEndFacts
-from skysounder.radio.plan import TONE_AMPLITUDE
-from skysounder.radio.probing import Probe, probe
-from skysounder.radio.sensors import Battery, read_battery
-from skysounder.radio.settings import ReceiverSettings, TransmitterSettings
+from skysounder.radio.run_control import Control
 from skysounder.radio.transmitting import TransmitResult, TransmitStatus, transmit
 
 __all__ = [

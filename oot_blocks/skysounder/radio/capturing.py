@@ -2,23 +2,25 @@
 
 import contextlib
 import gc
-import logging
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from skysounder.cautions import Caution, collecting, warn
+from skysounder.checks import within
 from skysounder.dsp import Settings
 from skysounder.errors import DeviceError, InputError, SkySounderError
-from skysounder.radio.control import Control, halt, launch, require_gnuradio
+from skysounder.hardware.settings import MAX_CAPTURE_S, ReceiverSettings
 from skysounder.radio.outcome import CaptureResult, CaptureStatus
-from skysounder.radio.settings import MAX_CAPTURE_S, ReceiverSettings, check_range
+from skysounder.radio.run_control import Control, halt, launch, require_gnuradio
 from skysounder.recording import Calibration, Recording, open_recording, stored_calibration
-
-_log = logging.getLogger(__name__)
+from skysounder.recording.room import room_samples
 
 _OUTPUTS = ("capture.sigmf-*", "capture-ch*.sigmf-*", "windows.csv", "summary.json")
+# What the disk should hold of a capture without a duration.
+_OPEN_ENDED_S = 3600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +50,7 @@ def capture(
 
     ``duration_s`` counts recorded samples. Without it a radio is recorded until ``control`` stops it.
     ``realtime`` paces a replay. Bad input raises before any file is made. A fault in mid-run does not
-    raise: the recording is closed, and the result names the fault among its ``problems``.
+    raise: the recording is closed, and the result names the fault among its ``problems`` and ``cautions``.
     """
     folder, settings = Path(out), settings or Settings()
     check_folder(folder)
@@ -58,16 +60,16 @@ def capture(
     settings.pair_among(source.channels)
     limit = None
     if duration_s is not None:
-        check_range("duration_s", duration_s, 1 / source.sample_rate_hz, MAX_CAPTURE_S, "s")
+        within("duration_s", duration_s, 1 / source.sample_rate_hz, MAX_CAPTURE_S, "s")
         limit = max(1, round(duration_s * source.sample_rate_hz))
     require_gnuradio("capture", ", or measure a recording with 'skysounder analyze'")
     try:
-        with contextlib.ExitStack() as cleanup:
+        with collecting(with_workers=True) as heard, contextlib.ExitStack() as cleanup:
             ends = _open_bridge(bridge or BridgeSettings(), cleanup)
             options = _Options(
                 settings, calibration, limit, realtime, description, control or Control(), on_status
             )
-            return _run(source, folder, options, ends)
+            return _run(source, folder, options, ends, heard)
     finally:
         gc.collect()  # A radio stays claimed until its block is freed.
 
@@ -96,17 +98,25 @@ def _discard(folder: Path) -> None:
 def check_folder(folder: Path) -> None:
     """Refuse a folder in which a capture would overwrite something."""
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file; give a folder to --out")
+        raise InputError(f"{folder}: is a file", remedy="give a folder to --out")
     if found := _outputs(folder):
         raise InputError(
-            f"{found[0]}: exists, and a capture overwrites nothing; give another folder to --out"
+            f"{found[0]}: exists, and a capture overwrites nothing", remedy="give another folder to --out"
         )
+
+
+def _warn_of_little_room(folder: Path, radio: ReceiverSettings, limit: int | None) -> None:
+    room = room_samples(folder, radio.channels)
+    if room < (limit or _OPEN_ENDED_S * radio.sample_rate_hz):
+        text = f"{folder}: has room for only {room / radio.sample_rate_hz:.0f} s"
+        warn(Caution("little_room", text, "free some space, or give another --out"))
 
 
 def _open_bridge(bridge: BridgeSettings, cleanup: contextlib.ExitStack) -> dict[str, Any]:
     ends: dict[str, Any] = {}
     if bridge.publish is not None or bridge.subscribe is not None:
-        from skysounder.blocks.bridge import bridge_sink, bridge_source
+        from skysounder.blocks.bridge_sink import bridge_sink
+        from skysounder.blocks.bridge_source import bridge_source
 
         wanted = (("publisher", bridge_sink, bridge.publish), ("subscriber", bridge_source, bridge.subscribe))
         for name, block, endpoint in wanted:
@@ -117,36 +127,43 @@ def _open_bridge(bridge: BridgeSettings, cleanup: contextlib.ExitStack) -> dict[
 
 
 def _run(
-    source: ReceiverSettings | Recording, folder: Path, options: _Options, ends: dict[str, Any]
+    source: ReceiverSettings | Recording,
+    folder: Path,
+    options: _Options,
+    ends: dict[str, Any],
+    heard: list[Caution],
 ) -> CaptureResult:
-    from skysounder.radio import closing, feeds
+    from skysounder.radio import closing, sources
     from skysounder.radio.graph import CaptureGraph
     from skysounder.radio.runner import Runner
 
     if isinstance(source, Recording):
-        feed = feeds.from_recording(source, options.realtime, options.limit)
+        heard += source.cautions
+        opened = sources.from_recording(source, options.realtime, options.limit)
     else:
-        feed = feeds.from_radio(source)
+        opened = sources.from_radio(source)
         # An E312 takes seconds to open, and an empty recording would block the next try.
         if options.control.stopping:
             raise SkySounderError("stopped while the radio was opening; nothing was recorded")
-    settings, calibration = options.settings, options.calibration
-    details = {**feed.details, "fields": dict(feed.fields)}
+        _warn_of_little_room(folder, source, options.limit)
+    settings, calibration, origin = options.settings, options.calibration, opened.origin
+    details = {**opened.details, "fields": dict(opened.fields)}
     if options.description:
         details["description"] = options.description
     if calibration is not None:
-        settings = calibration.apply(settings, feed.setup)
+        settings = calibration.apply(settings, opened.setup)
+        origin = replace(origin, k_ceilings_db=calibration.k_ceiling_db(opened.setup))
         details["fields"]["calibration"] = calibration.document()
-    if feed.radio and (pair := settings.pair_among(feed.channels)) and not settings.xpd_offset_db:
-        co_db, cross_db = (feed.radio.facts.gains_db[channel] for channel in pair)
+    if opened.radio and (pair := settings.pair_among(opened.channels)) and not settings.xpd_offset_db:
+        co_db, cross_db = (opened.radio.facts.gains_db[channel] for channel in pair)
         if co_db != cross_db:
-            _log.warning(
-                "XPD includes %+g dB from the unequal gains; calibrate to remove it", co_db - cross_db
-            )
-    graph = CaptureGraph(feed, folder, settings, details, limit=options.limit, **ends)
+            text = f"XPD includes {co_db - cross_db:+g} dB from the unequal gains"
+            warn(Caution("unequal_gains", text, "calibrate to remove it"))
+    graph = CaptureGraph(opened, folder, settings, details, limit=options.limit, **ends)
+    graph.metrics.origin = replace(origin, cautions=tuple(heard))
     try:
-        if feed.radio:
-            launch(graph, feed.name)
+        if opened.radio:
+            launch(graph, opened.name)
         else:
             graph.start()
     except Exception:
@@ -158,10 +175,15 @@ def _run(
         ended = runner.follow()
     finally:
         if not halt(graph):
-            _log.warning("the flowgraph did not stop; the recording is closed without it")
+            text = "the flowgraph did not stop, so the recording is closed without it"
+            warn(Caution("graph_hung", text, "restart the radio"))
         front_end = closing.close_recording(graph)
     if ended == "stalled" and not graph.sink.samples:
         _discard(folder)
-        raise DeviceError(f"radio '{feed.name}': it opened but sent no samples; restart it and try again")
+        raise DeviceError(
+            f"radio '{opened.name}': it opened but sent no samples", remedy="restart it and try again"
+        )
     name = calibration.name if calibration else None
-    return closing.conclude(graph, settings, front_end, ended=ended, markers=runner.markers, calibration=name)
+    return closing.conclude(
+        graph, settings, front_end, heard, ended=ended, markers=runner.markers, calibration=name
+    )

@@ -1,25 +1,25 @@
 """After a capture's last sample: close the recording, judge the run and write ``summary.json``."""
 
 import contextlib
-import logging
-from pathlib import Path
+from collections.abc import Iterator
 
 from skysounder import __version__
+from skysounder.analysis.results import SUMMARY_FORMAT, summary_document
+from skysounder.cautions import Caution, lines, warn
 from skysounder.dsp import Settings, Summary
+from skysounder.errors import SkySounderError
 from skysounder.radio.graph import CaptureGraph
 from skysounder.radio.outcome import CaptureResult, FrontEndFacts
 from skysounder.recording import WriteError
-from skysounder.results import SUMMARY_FORMAT, summary_document
-from skysounder.writing import plain, to_json, write_atomically
-
-_log = logging.getLogger(__name__)
+from skysounder.writing import SUMMARY_FILE, plain, write_summary
 
 _LARGE_DC_DBFS = -20.0
+_ANALYZE = "run 'skysounder analyze' on the recording"
 
 
 def close_recording(graph: CaptureGraph) -> FrontEndFacts | None:
     """Store what the front end saw, and write the final metadata."""
-    radio, facts = graph.feed.radio, None
+    radio, facts = graph.source.radio, None
     try:
         if radio:
             facts = FrontEndFacts(
@@ -40,118 +40,126 @@ def conclude(
     graph: CaptureGraph,
     settings: Settings,
     front_end: FrontEndFacts | None,
+    heard: list[Caution],
     *,
     ended: str,
     markers: int,
     calibration: str | None,
 ) -> CaptureResult:
-    """The result of a closed capture, which is also written beside the recording."""
-    feed, sink, counts = graph.feed, graph.sink, graph.counts()
+    """The result of a closed capture, which is also written beside the recording.
+
+    ``heard`` holds the cautions that were given while it ran.
+    """
+    source, sink, counts = graph.source, graph.sink, graph.counts()
     ended = "write_error" if sink.error else ended
-    problems = _problems(graph, ended, front_end)
-    summary = _summary(graph, ended, problems)
-    _warn(graph, settings, front_end)
-    radio = feed.radio.facts if feed.radio else None
+    problems = list(_problems(graph, ended, front_end))
+    summary, judged = _judged(graph, ended, problems)
+    of_the_run = list(_of_the_run(graph, front_end))
+    cautions = [*problems, *of_the_run, *judged]
+    # What was said in mid-run has been said better since, if its code stands here.
+    cautions += [caution for caution in heard if caution.code not in {known.code for known in cautions}]
+    warn(*of_the_run)
+    radio = source.radio.facts if source.radio else None
     facts = {
         "source": sink.path.name,
         "sample_start": 0,
-        "frequency_hz": feed.recording.frequency_hz if feed.recording else feed.details["frequency_hz"],
-        "simulated": bool(feed.details.get("simulated")),
+        "frequency_hz": source.recording.frequency_hz if source.recording else source.details["frequency_hz"],
+        "simulated": bool(source.details.get("simulated")),
         "calibration": calibration,
         "capture": {
-            "input": feed.name,
+            "input": source.name,
             "ended": ended,
             **counts,
             "markers": markers,
-            "problems": problems,
+            "problems": lines(problems),
             "radio": radio,
             "front_end": front_end,
         },
         "bridge": graph.bridge_counts(),
+        "cautions": cautions,
     }
     if summary is None:
         document = plain({"format": SUMMARY_FORMAT, "skysounder_version": __version__, **facts})
     else:
         document = summary_document(summary, settings, **facts)
-    _save(sink.path.with_name("summary.json"), document, problems)
+    try:
+        write_summary(sink.path.parent, document, sync=True)
+    except OSError as error:
+        text = f"{sink.path.with_name(SUMMARY_FILE)}: {error.strerror}"
+        problems.append(Caution("write_failed", text, f"{_ANALYZE}, on another disk"))
+        cautions.insert(0, problems[-1])
+        document["capture"]["problems"], document["cautions"] = lines(problems), plain(cautions)
     return CaptureResult(
         path=sink.path,
         summary=summary,
         settings=settings,
         document=document,
         ended=ended,
-        problems=tuple(problems),
+        problems=tuple(lines(problems)),
+        cautions=tuple(cautions),
         radio=radio,
         front_end=front_end,
         **counts,
     )
 
 
-def _problems(graph: CaptureGraph, ended: str, front_end: FrontEndFacts | None) -> list[str]:
-    problems = []
+def _problems(graph: CaptureGraph, ended: str, front_end: FrontEndFacts | None) -> Iterator[Caution]:
+    """What makes the run a failure."""
     if ended == "write_error":
-        problems.append(str(graph.sink.error))
-        if graph.metrics.nitems_read(0) > graph.sink.samples:
-            _log.warning(
-                "windows.csv and summary.json also cover samples that did not fit into the recording"
-            )
+        yield Caution("write_failed", *_explained(graph.sink.error, "check the disk"))
     if ended == "read_error":
-        problems.append(f"the replay ended early: {graph.feed.block.error}")
+        cause, remedy = _explained(graph.source.block.error, "check the recording's files")
+        yield Caution("read_failed", f"the replay ended early: {cause}", remedy)
     if ended == "stalled":
-        problems.append(
-            f"the radio's stream stopped after {graph.sink.samples / graph.feed.sample_rate_hz:.1f} s; "
-            "what was recorded is intact; check its power and cable, and restart it"
+        yield Caution(
+            "stalled",
+            f"the radio's stream stopped after {graph.sink.samples / graph.source.sample_rate_hz:.1f} s; "
+            "what was recorded is intact",
+            "check its power and cable, and restart it",
         )
     if front_end and front_end.clock_ok is False:
-        problems.append(
+        yield Caution(
+            "wrong_sample_clock",
             f"samples arrived at {front_end.rate_ratio:.3f} times the radio's stated rate, so this "
-            "recording's times and frequencies are wrong; give another radio_rate_hz"
+            "recording's times and frequencies are wrong",
+            "give another radio_rate_hz",
         )
     if graph.metrics.failures:
-        problems.append(
-            f"the metrics failed {graph.metrics.failures} times ({graph.metrics.error}), so rows are lost; "
-            "run 'skysounder analyze' on the recording"
-        )
-    return problems
+        text = f"the metrics failed {graph.metrics.failures} times ({graph.metrics.error}), so rows are lost"
+        yield Caution("metrics_failed", text, _ANALYZE)
 
 
-def _summary(graph: CaptureGraph, ended: str, problems: list[str]) -> Summary | None:
+def _explained(error: Exception | None, remedy: str) -> tuple[str, str]:
+    """An error's cause and its remedy, or else this one."""
+    if isinstance(error, SkySounderError) and error.remedy:
+        return error.cause, error.remedy
+    return str(error), remedy
+
+
+def _judged(graph: CaptureGraph, ended: str, problems: list[Caution]) -> tuple[Summary | None, list[Caution]]:
     try:
         if ended in ("write_error", "read_error"):
             graph.metrics.sounder.mark("truncated")
-        return graph.metrics.summary()
+        return graph.metrics.summary(), graph.metrics.cautions()
     except Exception as error:  # noqa: BLE001 (the recording is safe, and the user must hear that)
-        problems.append(f"the summary failed ({error}); run 'skysounder analyze' on the recording")
-        return None
+        problems.append(Caution("metrics_failed", f"the summary failed ({error})", _ANALYZE))
+        return None, []
 
 
-def _warn(graph: CaptureGraph, settings: Settings, front_end: FrontEndFacts | None) -> None:
+def _of_the_run(graph: CaptureGraph, front_end: FrontEndFacts | None) -> Iterator[Caution]:
+    """What the samples alone do not show."""
     sink, dropped = graph.sink, graph.metrics.dropped_windows
+    if sink.error and graph.metrics.nitems_read(0) > sink.samples:
+        text = "windows.csv and summary.json also cover samples that did not fit into the recording"
+        yield Caution("beyond_recording", text, _ANALYZE)
     if front_end and sink.gaps:
-        lost_s = sink.lost_samples / graph.feed.sample_rate_hz
-        _log.warning("overflows: %d, losing %.2f s; the recording marks each gap", sink.gaps, lost_s)
+        lost_s = sink.lost_samples / graph.source.sample_rate_hz
+        text = f"overflows: {sink.gaps}, losing {lost_s:.2f} s; the recording marks each gap"
+        yield Caution("overflows", text, "close other programs, or lower radio_rate_hz")
     if dropped:
-        _log.warning(
-            "%d windows were recorded but not measured; 'skysounder analyze' gives them all", dropped
-        )
-    if sink.samples < settings.window and not sink.error:
-        _log.warning(
-            "%s: is shorter than one window of %d samples, so it has no rows", sink.path, settings.window
-        )
+        text = f"{dropped} windows were recorded but not measured"
+        yield Caution("windows_dropped", text, "'skysounder analyze' gives them all")
     for channel, dc_dbfs in enumerate(front_end.dc_dbfs if front_end else ()):
         if dc_dbfs > _LARGE_DC_DBFS:
-            _log.warning(
-                "channel %d has a DC offset of %.0f dBFS, which takes headroom; lower the gain",
-                channel,
-                dc_dbfs,
-            )
-
-
-def _save(path: Path, document: dict, problems: list[str]) -> None:
-    try:
-        write_atomically(path, to_json(document) + "\n", sync=True)
-    except OSError as error:
-        problems.append(
-            f"{path}: {error.strerror}; run 'skysounder analyze' on the recording, on another disk"
-        )
-        document["capture"]["problems"] = list(problems)
+            text = f"it has a DC offset of {dc_dbfs:.0f} dBFS, which takes headroom"
+            yield Caution("large_dc", text, "lower the gain", channel=channel)

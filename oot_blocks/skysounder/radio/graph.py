@@ -1,7 +1,7 @@
 """The capture flowgraph.
 
-feed -> limit -+-> [bridge tagger] -> SigMF sink
-               +-> metrics -> windows.csv, [bridge]
+source -> limit -+-> [bridge tagger] -> SigMF sink
+                 +-> metrics -> windows.csv, [bridge]
 """
 
 import contextlib
@@ -10,28 +10,29 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from skysounder.blocks.bridge import bridge_sink, bridge_source
-from skysounder.blocks.recorder import sigmf_sink
-from skysounder.blocks.sounding import metrics
-from skysounder.blocks.tagger import bridge_tagger
+from skysounder.analysis.results import WindowsCsv, window_rows
+from skysounder.blocks.bridge_sink import bridge_sink
+from skysounder.blocks.bridge_source import bridge_source
+from skysounder.blocks.bridge_tagger import bridge_tagger
+from skysounder.blocks.metrics import metrics
+from skysounder.blocks.sigmf_sink import sigmf_sink
 from skysounder.dsp import Settings, Windows
-from skysounder.radio.feeds import Feed
-from skysounder.results import WindowsCsv, window_rows
+from skysounder.radio.sources import CaptureSource
 
 _NO_LIMIT = 2**62
 # Large chunks for a fast replay, and 8 s in which a slow card may hold up the recorder before the radio
-# overflows. It adds no delay, because both feeds pace themselves: only a throttle would release bursts.
+# overflows. It adds no delay, because both sources pace themselves: only a throttle would release bursts.
 _BUFFER = 2**18
 # With nobody following on the bridge, only the status line waits for a window.
 _GATHER_S = 0.7
 
 
 class CaptureGraph(gr.top_block):
-    """Records a feed into ``out`` and measures it. ``details`` are the keywords of the SigMF writer."""
+    """Records a source into ``out`` and measures it. ``details`` are the keywords of the SigMF writer."""
 
     def __init__(
         self,
-        feed: Feed,
+        source: CaptureSource,
         out: Path,
         settings: Settings,
         details: dict[str, Any],
@@ -41,14 +42,14 @@ class CaptureGraph(gr.top_block):
         subscriber: bridge_source | None = None,
     ) -> None:
         gr.top_block.__init__(self, "capture")
-        self.feed, self.limit, self.publisher, self._subscriber = feed, limit, publisher, subscriber
-        rate_hz, channels = feed.sample_rate_hz, feed.channels
+        self.source, self.limit, self.publisher, self._subscriber = source, limit, publisher, subscriber
+        rate_hz, channels = source.sample_rate_hz, source.channels
         # Whatever can refuse its settings comes before the first file.
         self.metrics = metrics(
             rate_hz,
             channels,
             settings,
-            live=feed.radio is not None,
+            live=source.radio is not None,
             on_windows=self._emit,
             gather_s=0.0 if publisher else _GATHER_S,
         )
@@ -58,7 +59,7 @@ class CaptureGraph(gr.top_block):
         self._heads = [blocks.head(gr.sizeof_gr_complex, limit or _NO_LIMIT) for _ in range(channels)]
         recorder = [self._tagger, self.sink] if self._tagger else [self.sink]
         for channel, head in enumerate(self._heads):
-            self.connect((feed.block, channel), head, *((block, channel) for block in recorder))
+            self.connect((source.block, channel), head, *((block, channel) for block in recorder))
             self.connect(head, (self.metrics, channel))
             head.set_min_output_buffer(0, _BUFFER)
             if self._tagger:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from skysounder.cautions import Caution
 from skysounder.dsp import Settings, Summary
-from skysounder.radio.device import RadioFacts
+from skysounder.hardware.device import RadioFacts
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class CaptureResult:
 
     ``ended`` is ``end_of_input``, ``duration``, ``stopped``, ``stalled``, ``read_error`` or
     ``write_error``. ``problems`` holds a sentence for each thing that went wrong. ``summary`` is ``None``
-    if the metrics failed, and ``radio`` and ``front_end`` are for a replay.
+    if the metrics failed, and ``radio`` and ``front_end`` are for a replay. ``cautions`` holds every
+    reason to doubt the result: the problems, and what `analyze` would say.
     """
 
     path: Path
@@ -59,3 +61,4 @@ class CaptureResult:
     problems: tuple[str, ...]
     radio: RadioFacts | None
     front_end: FrontEndFacts | None
+    cautions: tuple[Caution, ...] = ()

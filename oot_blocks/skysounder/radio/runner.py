@@ -1,18 +1,16 @@
 """Watch a capture flowgraph from its start to its end."""
 
 import contextlib
-import logging
 import time
 from collections.abc import Callable
 
-from skysounder.radio.control import POLL_S, STATUS_INTERVAL_S, Control, Reporter
+from skysounder.analysis.results import window_rows
+from skysounder.cautions import Caution, warn
+from skysounder.hardware.watch import ClockCheck, Watchdog
 from skysounder.radio.graph import CaptureGraph
 from skysounder.radio.outcome import CaptureStatus
-from skysounder.radio.watch import ClockCheck, Watchdog
+from skysounder.radio.run_control import POLL_S, STATUS_INTERVAL_S, Control, Reporter
 from skysounder.recording import WriteError
-from skysounder.results import window_rows
-
-_log = logging.getLogger(__name__)
 
 _STALL_SHOWN_S = 1.0
 # A silent source never passes on the end of the stream.
@@ -34,7 +32,7 @@ class Runner:
 
     def follow(self) -> str:
         """Wait for the end of a graph that has started, and return its cause."""
-        graph, radio, report_at = self._graph, self._graph.feed.radio, 0.0
+        graph, radio, report_at = self._graph, self._graph.source.radio, 0.0
         ended = None
         while ended is None and not graph.sink.finished.wait(POLL_S):
             self._store_marks()
@@ -53,9 +51,9 @@ class Runner:
         self._look()
         if graph.sink.error:
             return "write_error"
-        if not radio and graph.feed.block.error:
+        if not radio and graph.source.block.error:
             return "read_error"
-        if graph.feed.recording and graph.sink.samples == graph.feed.recording.samples:
+        if graph.source.recording and graph.sink.samples == graph.source.recording.samples:
             return "end_of_input"
         # A radio's stream has no end of its own, so one that ended has failed.
         return "duration" if graph.sink.samples == graph.limit else ended or "stalled"
@@ -67,9 +65,9 @@ class Runner:
             self._graph.announce("marker", f"marker {text or self.markers}")
 
     def _look(self) -> None:
-        graph, sink, radio = self._graph, self._graph.sink, self._graph.feed.radio
+        graph, sink, radio = self._graph, self._graph.sink, self._graph.source.radio
         if sink.gaps > self._gaps:
-            lost_s = (sink.lost_samples - self._lost_samples) / graph.feed.sample_rate_hz
+            lost_s = (sink.lost_samples - self._lost_samples) / graph.source.sample_rate_hz
             self._gaps, self._lost_samples = sink.gaps, sink.lost_samples
             graph.announce("overflow", f"a gap of {lost_s:.3f} s")
         if radio:
@@ -78,7 +76,8 @@ class Runner:
             self._idle_s = idle_s if sink.samples >= radio.samples else 0.0
             self._judge_clock(radio.clock)
             if any(meter.clipped for meter in radio.meters):
-                self._once("clipped", "the receiver is clipping, which makes K read high; lower the gain")
+                text = "the receiver is clipping, which makes K read high"
+                self._once("clipped", Caution("clipped", text, "lower the gain"))
         self._report(self._status)
 
     def _judge_clock(self, clock: ClockCheck) -> None:
@@ -90,26 +89,29 @@ class Runner:
         with contextlib.suppress(WriteError):
             self._graph.sink.writer.update_fields({"front_end": {"rate_ratio": ratio, "clock_ok": ok}})
         if not ok:
-            self._once("clock", f"samples arrive at {ratio:.3f} times the radio's stated rate")
+            text = f"samples arrive at {ratio:.3f} times the radio's stated rate"
+            self._once("clock", Caution("wrong_sample_clock", text, "give another radio_rate_hz"))
 
-    def _once(self, kind: str, text: str) -> None:
+    def _once(self, kind: str, caution: Caution) -> None:
         if kind not in self._said:
             self._said.add(kind)
-            self._graph.announce(kind, text)
-            _log.warning("%s", text)
+            self._graph.announce(kind, str(caution))
+            warn(caution)
 
     def _status(self) -> CaptureStatus:
-        graph, feed, latest = self._graph, self._graph.feed, self._graph.metrics.latest
-        lengths = [graph.limit, feed.recording.samples if feed.recording else None]
+        graph, source, latest = self._graph, self._graph.source, self._graph.metrics.latest
+        lengths = [graph.limit, source.recording.samples if source.recording else None]
         total = min(filter(None, lengths), default=None)
         return CaptureStatus(
-            recorded_s=graph.sink.samples / feed.sample_rate_hz,
-            total_s=total and total / feed.sample_rate_hz,
-            channels=feed.channels,
+            recorded_s=graph.sink.samples / source.sample_rate_hz,
+            total_s=total and total / source.sample_rate_hz,
+            channels=source.channels,
             gaps=graph.sink.gaps,
             dropped_windows=graph.metrics.dropped_windows,
             markers=self.markers,
             row=window_rows(latest)[-1] if latest else None,
-            headroom_db=-max(meter.latest_peak_dbfs for meter in feed.radio.meters) if feed.radio else None,
+            headroom_db=-max(meter.latest_peak_dbfs for meter in source.radio.meters)
+            if source.radio
+            else None,
             stalled=self._idle_s > _STALL_SHOWN_S,
         )

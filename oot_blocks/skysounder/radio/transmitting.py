@@ -3,11 +3,15 @@
 import gc
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from skysounder.cautions import Caution, collecting, lines
 from skysounder.errors import InputError
-from skysounder.radio.control import (
+from skysounder.hardware.device import RadioFacts
+from skysounder.hardware.settings import PAPER_POWER_DBM, TransmitterSettings
+from skysounder.hardware.watch import ClockCheck, Watchdog
+from skysounder.radio.run_control import (
     POLL_S,
     STATUS_INTERVAL_S,
     Control,
@@ -16,9 +20,6 @@ from skysounder.radio.control import (
     launch,
     require_gnuradio,
 )
-from skysounder.radio.device import RadioFacts
-from skysounder.radio.settings import PAPER_POWER_DBM, TransmitterSettings
-from skysounder.radio.watch import ClockCheck, Watchdog
 
 if TYPE_CHECKING:
     from skysounder.recording import Calibration
@@ -41,10 +42,14 @@ class TransmitStatus:
 
 @dataclass(frozen=True)
 class TransmitResult(TransmitStatus):
-    """A finished one. ``ended`` is ``duration``, ``stopped`` or ``stalled``."""
+    """A finished one. ``ended`` is ``duration``, ``stopped`` or ``stalled``.
+
+    ``problems`` says what went wrong, and ``cautions`` holds that and every other doubt.
+    """
 
     ended: str
     problems: tuple[str, ...]
+    cautions: tuple[Caution, ...] = ()
 
 
 def transmit(
@@ -64,7 +69,9 @@ def transmit(
         raise InputError("nothing is sent until a level is given; give --gain-db, or --cal and --power-dbm")
     require_gnuradio("transmit")
     try:
-        return _run(settings, calibration, control or Control(), Reporter(on_status))
+        with collecting(with_workers=True) as heard:
+            result = _run(settings, calibration, control or Control(), Reporter(on_status))
+        return replace(result, cautions=(*result.cautions, *heard))
     finally:
         gc.collect()  # A radio stays claimed until its block is freed.
 
@@ -105,18 +112,20 @@ def _run(
         tone.set_enabled(False)
     problems = []
     if ended == "stalled" or not halted:
-        problems.append("the radio stopped taking samples; switch it off, then check its power and cable")
+        text = "the radio stopped taking samples"
+        problems.append(Caution("stalled", text, "switch it off, then check its power and cable"))
     if tone.underflows:
-        problems.append(
-            f"underflows: {tone.underflows}, each a break in the tone that a receiver sees as a deep fade; "
-            "close other programs, or lower radio_rate_hz"
-        )
+        text = f"underflows: {tone.underflows}, each a break in the tone that a receiver sees as a deep fade"
+        problems.append(Caution("underflows", text, "close other programs, or lower radio_rate_hz"))
     if clock.ok is False:
-        problems.append(
+        text = (
             f"the radio took samples at {clock.ratio:.3f} times its stated rate, so the tone was off "
-            "frequency or broken; give another radio_rate_hz"
+            "frequency or broken"
         )
-    return TransmitResult(**vars(status()), ended=ended, problems=tuple(problems))
+        problems.append(Caution("wrong_sample_clock", text, "give another radio_rate_hz"))
+    return TransmitResult(
+        **vars(status()), ended=ended, problems=tuple(lines(problems)), cautions=tuple(problems)
+    )
 
 
 def _follow(tone: Any, clock: ClockCheck, control: Control, report: Callable[[], None]) -> str:

@@ -7,7 +7,7 @@ from skysounder.recording.dataset import Dataset
 from skysounder.recording.locate import Stream
 from skysounder.recording.metadata import text, whole
 from skysounder.recording.model import NAMESPACE, Annotation
-from skysounder.recording.timeline import Captures
+from skysounder.recording.segments import Captures
 
 
 def stream_annotations(stream: Stream, captures: Captures, samples: int) -> list[Annotation]:

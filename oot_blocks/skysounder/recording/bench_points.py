@@ -117,7 +117,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Lookup:
     """A value looked up among points, with a phrase for each way in which they do not cover the request."""
 
     value_db: float | None
@@ -174,12 +174,12 @@ def interpolate(pairs: Sequence[tuple[float, float]], x: float, slope: float) ->
     return below[1] + (above[1] - below[1]) * (x - below[0]) / span, span <= MAX_INTERPOLATED_GAIN_DB + 1e-9
 
 
-def look_up(points: Sequence[Point], setup: Setup, index: int, slope: float) -> Reading:
+def look_up(points: Sequence[Point], setup: Setup, index: int, slope: float) -> Lookup:
     """One channel's value. ``slope`` is how it nominally changes with gain, in dB per dB."""
     own = [point for point in points if point.channel == setup.radio_channel(index)]
     own, doubts = matching(own, setup.serial, setup.frequency_hz)
     if not own:
-        return Reading(None, tuple(doubts))
+        return Lookup(None, tuple(doubts))
     port = setup.port(index)
     if at_port := [point for point in own if not (port and point.port) or point.port.upper() == port.upper()]:
         own = at_port
@@ -190,14 +190,14 @@ def look_up(points: Sequence[Point], setup: Setup, index: int, slope: float) -> 
     if not pairs:
         if gain_db is not None:
             doubts.append(f"it states no gain, so it is taken to be for {gain_db:g} dB")
-        return Reading(own[0].value_db, tuple(doubts))
+        return Lookup(own[0].value_db, tuple(doubts))
     gains = sorted({gain for gain, _ in pairs})
     if gain_db is None:
         if len(gains) > 1:
-            return Reading(None, ("the gain is unknown, and it holds several",))
-        return Reading(pairs[0][1], (*doubts, f"the gain is unknown and is taken to be {gains[0]:g} dB"))
+            return Lookup(None, ("the gain is unknown, and it holds several",))
+        return Lookup(pairs[0][1], (*doubts, f"the gain is unknown and is taken to be {gains[0]:g} dB"))
     value_db, covered = interpolate(pairs, gain_db, slope)
     if not covered:
         measured = ", ".join(f"{gain:g}" for gain in gains[:8])
         doubts.append(f"it does not cover a gain of {gain_db:g} dB, which is estimated from {measured} dB")
-    return Reading(value_db, tuple(doubts))
+    return Lookup(value_db, tuple(doubts))

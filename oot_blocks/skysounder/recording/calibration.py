@@ -4,19 +4,18 @@ Cable losses and antenna gains are folded in at both ends. Received power is tha
 and transmitted power is EIRP, so their difference is the path loss.
 """
 
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
-from skysounder.recording.bench_points import Point, Reading, Setup, interpolate, look_up, matching
+from skysounder.recording.bench_points import Lookup, Point, Setup, interpolate, look_up, matching
 from skysounder.recording.reader import Recording
 
 if TYPE_CHECKING:
     from skysounder.dsp import Settings
 
-log = logging.getLogger(__name__)
 
 CALIBRATION_FORMAT = "skysounder-calibration/1"
 # Samples read as peak volts into 50 ohm: 1 V is 10 dBm.
@@ -56,12 +55,12 @@ class Correction:
     doubts: tuple[str, ...] = ()
 
 
-def _values(readings: Iterable[Reading]) -> list[float] | None:
+def _values(readings: Iterable[Lookup]) -> list[float] | None:
     values = [reading.value_db for reading in readings]
     return None if None in values else [value for value in values if value is not None]
 
 
-def _doubts(readings: Iterable[Reading]) -> list[str]:
+def _doubts(readings: Iterable[Lookup]) -> list[str]:
     return [doubt for reading in readings for doubt in reading.doubts]
 
 
@@ -149,11 +148,23 @@ class Calibration:
         if None in (setup.serial, setup.gains_db, setup.frequency_hz):
             remedy += ", or give 'analyze' the --serial, --gain-db or --frequency-hz that the recording lacks"
         for doubt in correction.doubts:
-            log.warning("%s: %s; %s", self.name, doubt, remedy)
+            warn(Caution("calibration_mismatch", f"{self.name}: {doubt}", remedy))
         if not (self.nominal or self.level):
-            log.warning("%s: has no known level, so levels stay in dBFS; run 'calibrate level'", self.name)
+            warn(
+                Caution(
+                    "calibration_no_level",
+                    f"{self.name}: has no known level, so levels stay in dBFS",
+                    "run 'calibrate level'",
+                )
+            )
         if self.simulated and not setup.simulated:
-            log.warning("%s: was measured on simulated recordings, so it describes no real radio", self.name)
+            warn(
+                Caution(
+                    "calibration_simulated",
+                    f"{self.name}: was measured on simulated recordings, so it describes no real radio",
+                    "calibrate this radio on the bench",
+                )
+            )
         return replace(
             settings, dbm_offset_db=correction.dbm_offset_db, xpd_offset_db=correction.xpd_offset_db or 0.0
         )
@@ -172,7 +183,13 @@ class Calibration:
         """The EIRP at a transmit gain, or ``None`` if this radio's transmitter was not measured."""
         reading = look_up(self.transmitter, Setup(1, serial, frequency_hz, [gain_db]), 0, slope=1.0)
         for doubt in reading.doubts:
-            log.warning("%s: %s; run 'calibrate transmitter' at this setting", self.name, doubt)
+            warn(
+                Caution(
+                    "calibration_mismatch",
+                    f"{self.name}: {doubt}",
+                    "run 'calibrate transmitter' at this setting",
+                )
+            )
         return None if reading.value_db is None else reading.value_db + self.transmit_feed.gain_db
 
     def transmit_gain_db(self, power_dbm: float, frequency_hz: float, serial: str | None = None) -> float:
@@ -189,7 +206,7 @@ class Calibration:
         self.transmit_power_dbm(gain_db, frequency_hz, serial)  # for its warnings
         return gain_db
 
-    def connector_offset(self, setup: Setup, index: int) -> Reading:
+    def connector_offset(self, setup: Setup, index: int) -> Lookup:
         """One channel's dBm at the radio's connector minus its dBFS, measured or through its imbalance."""
         own = look_up(self.level, setup, index, slope=-1.0)
         if own.value_db is not None or index == 0:
@@ -197,7 +214,7 @@ class Calibration:
         first, sensitivity = self.connector_offset(setup, 0), self._sensitivity(setup, index)
         if first.value_db is None or sensitivity.value_db is None:
             return own
-        return Reading(first.value_db - sensitivity.value_db, first.doubts + sensitivity.doubts)
+        return Lookup(first.value_db - sensitivity.value_db, first.doubts + sensitivity.doubts)
 
     def _feed(self, channel: int) -> Feed:
         feeds = self.receive_feeds
@@ -209,12 +226,12 @@ class Calibration:
         readings = (look_up(points, setup, index, slope=0.0) for index in range(setup.channels))
         return tuple(None if reading.doubts else reading.value_db for reading in readings)
 
-    def _sensitivity(self, setup: Setup, index: int) -> Reading:
+    def _sensitivity(self, setup: Setup, index: int) -> Lookup:
         """How much higher a channel reads than channel 0 on the same input."""
         if setup.first_channel or not self.imbalance:
-            return Reading(None)
+            return Lookup(None)
         if index == 0:
-            return Reading(0.0)
+            return Lookup(0.0)
         step_db = (setup.gain_db(index) or 0.0) - (setup.gain_db(0) or 0.0)
         alike = [point for point in self.imbalance if abs(point.gain_step_db - step_db) < 0.01]
         reading = look_up(alike, setup, index, slope=0.0)

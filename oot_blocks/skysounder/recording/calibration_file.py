@@ -57,7 +57,8 @@ def _feed(row: Section) -> Feed:
 def _calibration(top: Section, name: str) -> Calibration:
     if "format" in top:
         check_format(top.text("format"), CALIBRATION_FORMAT, name)
-    top.only("format", "nominal", "simulated", *TABLES, "receive_feeds", "transmit_feed")
+    # `calibrate --json` adds its cautions, and what it prints is a calibration file too.
+    top.only("format", "cautions", "nominal", "simulated", *TABLES, "receive_feeds", "transmit_feed")
     calibration = Calibration(
         name,
         receive_feeds=tuple(map(_feed, top.sections("receive_feeds", []))),

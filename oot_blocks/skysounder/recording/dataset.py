@@ -8,7 +8,7 @@ import numpy as np
 from skysounder.errors import InputError
 from skysounder.recording.datatypes import Datatype
 from skysounder.recording.folders import Blob
-from skysounder.recording.timeline import Capture
+from skysounder.recording.segments import Capture
 
 # Small enough for the conversion to stay in the cache.
 _CONVERT_BYTES = 2**18

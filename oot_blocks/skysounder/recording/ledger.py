@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -10,15 +9,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skysounder import __version__
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.recording import limits, model
 from skysounder.recording.metadata import Document, parse_json
 from skysounder.recording.model import NAMESPACE, Annotation
-from skysounder.recording.timeline import EARLIEST_UTC_NS, LATEST_UTC_NS, Capture, duration_ns
+from skysounder.recording.segments import EARLIEST_UTC_NS, LATEST_UTC_NS, Capture
+from skysounder.sample_time import duration_ns
 from skysounder.utc import format_utc
 from skysounder.writing import plain, to_json
-
-log = logging.getLogger(__name__)
 
 MAX_FIELD_BYTES = 2**20
 MAX_TEXT_CHARACTERS = 2000
@@ -148,7 +147,14 @@ class Ledger:
             raise InputError(f"{self.name}: has no channel {channel}; give one from 0 to {self.channels - 1}")
         if len(self.annotations) >= MAX_WRITTEN_ANNOTATIONS or self.annotation_bytes > MAX_ANNOTATION_BYTES:
             if not self.dropped_annotations:
-                log.warning("%s: has no room for more annotations; the samples are still recorded", self.name)
+                warn(
+                    Caution(
+                        "annotations_full",
+                        f"{self.name}: has no room for more annotations, though the samples are still "
+                        "recorded",
+                        "make shorter recordings",
+                    )
+                )
             self.dropped_annotations += 1
             return None
         label, comment = (str(t or "")[:MAX_TEXT_CHARACTERS] for t in (annotation.label, annotation.comment))

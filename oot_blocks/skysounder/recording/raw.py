@@ -1,15 +1,14 @@
 """Files with no metadata: what their samples are, and whether they are bare samples at all."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.recording.datatypes import parse_datatype
 from skysounder.recording.model import META
-
-log = logging.getLogger(__name__)
+from skysounder.spelling import option
 
 _RAW_SUFFIXES = {
     **dict.fromkeys((".c64", ".cf32", ".cfile", ".fc32"), "cf32_le"),
@@ -46,9 +45,14 @@ def raw_datatype(path: Path, given: str | None) -> str:
             raise InputError(f"{path}: is {what}")
     name = given or _RAW_SUFFIXES.get(path.suffix.lower())
     if name is None:
-        raise InputError(
-            f"{path}: has no {META} file beside it; for raw I/Q give --rate HZ --datatype cf32_le"
-        )
+        flags = f"{option('--rate', 'HZ')} {option('--datatype', 'cf32_le')}"
+        raise InputError(f"{path}: has no {META} file beside it; for raw I/Q give {flags}")
     if parse_datatype(name, path).is_integer and _looks_like_floats(head):
-        log.warning("%s: is read as %s, but its bytes look like floats; try --datatype cf32_le", path, name)
+        warn(
+            Caution(
+                "datatype_doubtful",
+                f"{path}: is read as {name}, but its bytes look like floats",
+                f"try {option('--datatype', 'cf32_le')}",
+            )
+        )
     return name

@@ -1,6 +1,5 @@
 """Open any complex SigMF recording, or raw I/Q, as channels of complex64 at one scale."""
 
-import logging
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skysounder.cautions import Caution, collecting, warn
 from skysounder.errors import InputError
 from skysounder.recording import limits
 from skysounder.recording.annotations import merge_annotations, stream_annotations
@@ -17,9 +17,9 @@ from skysounder.recording.datatypes import Datatype, parse_datatype
 from skysounder.recording.locate import Located, Stream, locate
 from skysounder.recording.metadata import Document, number, text, whole
 from skysounder.recording.model import CLOSED, NAMESPACE, RECORDING, Annotation, Segment
-from skysounder.recording.timeline import Captures, build_segments, read_captures
-
-log = logging.getLogger(__name__)
+from skysounder.recording.segments import Captures, build_segments, read_captures
+from skysounder.sample_time import sample_at
+from skysounder.spelling import option
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Recording:
     ``samples`` is the count per channel. ``truncated`` says that the data ends early: inside a sample,
     before the metadata does, before another channel does, or because the writer was cut off. ``metadata``
     is the first channel's SigMF document, and ``files`` lists every file that belongs to the recording.
+    ``cautions`` holds what was doubtful when it was opened.
     """
 
     path: Path
@@ -41,6 +42,7 @@ class Recording:
     metadata: Document = field(repr=False)
     files: tuple[Path, ...] = field(repr=False)
     _datasets: tuple[Dataset, ...] = field(repr=False)
+    cautions: tuple[Caution, ...] = field(default=(), repr=False)
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -83,12 +85,8 @@ class Recording:
 
     def sample_at(self, time_s: ArrayLike) -> np.ndarray:
         """How many samples of the file precede each time, which counts from the first and includes gaps."""
-        starts_s, starts, counts = np.array([(s.time_s, s.sample_start, s.samples) for s in self.segments]).T
-        time_s = np.asarray(time_s, np.float64)
-        index = np.clip(np.searchsorted(starts_s, time_s, side="right") - 1, 0, None)
-        with np.errstate(over="ignore"):
-            within = np.clip(np.rint((time_s - starts_s[index]) * self.sample_rate_hz), 0, counts[index])
-        return (starts[index] + within).astype(np.int64)
+        starts_s, starts = np.array([(s.time_s, s.sample_start) for s in self.segments]).T
+        return sample_at(time_s, starts_s, starts, self.sample_rate_hz, self.samples)
 
     def read(self, start: int, count: int, out: np.ndarray | None = None) -> np.ndarray:
         """``count`` samples from ``start`` as (channels, count) complex64, or fewer at the end.
@@ -124,7 +122,7 @@ def check_sample_rate(sample_rate_hz: float, source: object) -> float:
     if not limits.MIN_SAMPLE_RATE_HZ <= sample_rate_hz <= limits.MAX_SAMPLE_RATE_HZ:
         raise InputError(
             f"{source}: a sample rate of {sample_rate_hz:g} Hz is impossible; give one from "
-            f"{limits.MIN_SAMPLE_RATE_HZ:g} to {limits.MAX_SAMPLE_RATE_HZ:g} Hz with --rate"
+            f"{limits.MIN_SAMPLE_RATE_HZ:g} to {limits.MAX_SAMPLE_RATE_HZ:g} Hz with {option('--rate')}"
         )
     return float(sample_rate_hz)
 
@@ -146,12 +144,16 @@ def _sample_rate(located: Located, given_hz: float | None) -> float:
         )
     if given_hz is None:
         if not stated:
-            raise InputError(f"{located.path}: has no sample rate; give it with --rate HZ")
+            raise InputError(f"{located.path}: has no sample rate; give it with {option('--rate', 'HZ')}")
         return check_sample_rate(stated[0], located.path)
     given_hz = check_sample_rate(given_hz, located.path)
     if stated and stated[0] != given_hz:
-        log.warning(
-            "%s: using %.10g Hz, although its metadata says %.10g Hz", located.path, given_hz, stated[0]
+        warn(
+            Caution(
+                "rate_overridden",
+                f"{located.path}: using {given_hz:.10g} Hz, although its metadata says {stated[0]:.10g} Hz",
+                f"leave out {option('--rate')} unless the metadata is wrong",
+            )
         )
     return given_hz
 
@@ -160,12 +162,27 @@ def _datatype(stream: Stream, given: str | None) -> Datatype:
     fields = stream.metadata["global"]
     name = fields.get("core:datatype") or given
     if name is None:
-        raise InputError(f"{stream.label}: has no core:datatype; give it with --datatype, such as cf32_le")
+        raise InputError(
+            f"{stream.label}: has no core:datatype; give it with {option('--datatype', 'cf32_le')} or "
+            "the like"
+        )
     datatype = parse_datatype(name, stream.label)
-    if given is not None and parse_datatype(given, "--datatype").name != datatype.name:
-        log.warning("%s: read as %s, as its metadata says, and not as %s", stream.label, datatype.name, given)
+    if given is not None and parse_datatype(given, option("--datatype")).name != datatype.name:
+        warn(
+            Caution(
+                "datatype_ignored",
+                f"{stream.label}: read as {datatype.name}, as its metadata says, and not as {given}",
+                "if the metadata is wrong, correct its core:datatype",
+            )
+        )
     if datatype.name.startswith("ci32") and whole(fields, "sdrangel:rx_bits", stream.label) == 24:
-        log.warning("%s: full scale is taken as 2^23, inferred from sdrangel:rx_bits", stream.label)
+        warn(
+            Caution(
+                "scale_inferred",
+                f"{stream.label}: full scale is taken as 2^23, inferred from sdrangel:rx_bits",
+                "check a known level before you trust absolute ones",
+            )
+        )
         return replace(datatype, bits=24)
     return datatype
 
@@ -203,40 +220,62 @@ def _common_segments(
     fullest = max(timelines, key=lambda segments: (len(segments), segments[0].utc_ns is not None))
     for stream, segments in zip(located.streams, timelines, strict=True):
         if segments != fullest and stream.metadata["captures"]:
-            log.warning(
-                "%s: its times, gaps or frequencies differ from another channel's, "
-                "so XPD and correlation may compare different moments",
-                stream.label,
+            warn(
+                Caution(
+                    "channels_misaligned",
+                    f"{stream.label}: its times, gaps or frequencies differ from another channel's, "
+                    "so XPD and correlation may compare different moments",
+                    "check that the files were recorded together",
+                )
             )
     return fullest
 
 
 def _warn(located: Located, recording: Recording) -> None:
     if recording.fields.get("state") == RECORDING:
-        log.warning(
-            "%s: is still being written or was cut off; 'skysounder repair' finishes it", located.path
+        warn(
+            Caution(
+                "unfinished",
+                f"{located.path}: is still being written or was cut off",
+                "'skysounder repair' finishes it",
+            )
         )
     elif located.stale:
-        log.warning(
-            "%s: the hash of %s is stale; 'skysounder repair' renews it",
-            located.path,
-            ", ".join(located.stale),
+        warn(
+            Caution(
+                "stale_hash",
+                f"{located.path}: the hash of {', '.join(located.stale)} is stale",
+                "'skysounder repair' renews it",
+            )
         )
     front_end = recording.fields.get("front_end")
     if isinstance(front_end, dict) and front_end.get("clock_ok") is False:
-        log.warning(
-            "%s: the radio ran at %.5s times its stated rate, so times and frequencies in it are wrong",
-            located.path,
-            front_end.get("rate_ratio"),
+        warn(
+            Caution(
+                "wrong_sample_clock",
+                f"{located.path}: the radio ran at {front_end.get('rate_ratio')!s:.5} times its stated rate, "
+                "so times and frequencies in it are wrong",
+                "record again with another radio_rate_hz",
+            )
         )
     declared = recording.metadata["global"].get("core:extensions")
     for entry in declared[:20] if isinstance(declared, list) else ():
         if isinstance(entry, dict) and entry.get("optional") is False and entry.get("name") != NAMESPACE:
-            log.warning("%s: requires the extension %.40r, which is ignored", located.path, entry.get("name"))
+            warn(
+                Caution(
+                    "extension_ignored",
+                    f"{located.path}: requires the extension {entry.get('name')!r:.40}, which is ignored",
+                    "check that it does not change what the samples mean",
+                )
+            )
     dates = [entry.get("core:datetime") for entry in recording.metadata["captures"][:1]]
     if recording.start_utc_ns is None and any(dates):
-        log.warning(
-            "%s: core:datetime %.40r is no usable date, so times are relative", located.path, dates[0]
+        warn(
+            Caution(
+                "no_date",
+                f"{located.path}: core:datetime {dates[0]!r:.40} is no usable date, so times are relative",
+                "correct it, or give a campaign the flight's start_utc",
+            )
         )
 
 
@@ -248,7 +287,12 @@ def open_recording(
     ``sample_rate_hz`` supplies or overrides the rate. ``datatype`` is for files that do not state theirs.
     Nothing is read from the data until `Recording.read`.
     """
-    located = locate(Path(path), datatype)
+    with collecting() as cautions:
+        recording = _open(locate(Path(path), datatype), sample_rate_hz, datatype)
+    return replace(recording, cautions=tuple(cautions))
+
+
+def _open(located: Located, sample_rate_hz: float | None, datatype: str | None) -> Recording:
     streams = located.streams
     captures = _all_captures(streams)
     datasets = [open_dataset(*pair, datatype) for pair in zip(streams, captures, strict=True)]

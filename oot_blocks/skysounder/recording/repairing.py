@@ -16,7 +16,7 @@ from skysounder.recording.locking import try_lock
 from skysounder.recording.metadata import parse_collection, parse_json, whole
 from skysounder.recording.model import NAMESPACE
 from skysounder.recording.reader import open_dataset
-from skysounder.recording.timeline import read_captures
+from skysounder.recording.segments import read_captures
 from skysounder.writing import to_json, write_atomically
 
 _STATE = f"{NAMESPACE}:state"
@@ -53,7 +53,7 @@ def _inside(entries: list[dict[str, Any]], samples: int, label: str) -> list[dic
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _Mending:
     """One stream's new metadata and data size, where they change."""
 
     stream: Stream
@@ -63,16 +63,16 @@ class _Plan:
     changes: list[str]
 
 
-def _plan(stream: Stream, accept_changed_data: bool) -> _Plan:
+def _plan(stream: Stream, accept_changed_data: bool) -> _Mending:
     fields, name = dict(stream.metadata["global"]), stream.data.path.name
     dataset = open_dataset(stream, read_captures(stream.metadata, stream.label))
     if f"{NAMESPACE}:format" not in fields:
         # Another program's files are left as they are; only the collection's hashes of them are renewed.
-        return _Plan(stream, dataset.samples, stream.data.size, None, [])
+        return _Mending(stream, dataset.samples, stream.data.size, None, [])
     size = stream.data.size - dataset.spare_bytes
     digest, stated = _data_hash(stream.data.path, size), fields.get("core:sha512")
     if stated == digest and not dataset.spare_bytes and fields.get(_STATE) != model.RECORDING:
-        return _Plan(stream, dataset.samples, size, None, [])
+        return _Mending(stream, dataset.samples, size, None, [])
     if stated not in (None, digest) and not accept_changed_data:
         raise InputError(
             f"{stream.data.path}: has changed since it was recorded, or was not copied whole; "
@@ -85,7 +85,7 @@ def _plan(stream: Stream, accept_changed_data: bool) -> _Plan:
     captures = _inside(stream.metadata["captures"], max(0, dataset.samples - 1), stream.label)
     annotations = _inside(stream.metadata["annotations"], dataset.samples, stream.label)
     content = metadata_text(fields, list(map(json.dumps, captures)), list(map(json.dumps, annotations)))
-    return _Plan(stream, dataset.samples, size, content.encode(), changes)
+    return _Mending(stream, dataset.samples, size, content.encode(), changes)
 
 
 def _renew_collection(path: Path, metas: list[Path]) -> list[str]:

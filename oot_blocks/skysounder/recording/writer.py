@@ -20,7 +20,7 @@ from skysounder.recording.ledger import Ledger, stream_entry
 from skysounder.recording.locking import try_lock
 from skysounder.recording.model import NAMESPACE, Annotation, WriteError
 from skysounder.recording.reader import check_sample_rate
-from skysounder.recording.timeline import Capture
+from skysounder.recording.segments import Capture
 from skysounder.writing import write_atomically
 
 SYNC_INTERVAL_S = 0.5
@@ -236,7 +236,8 @@ class CollectionWriter:
         cause = self._failure.strerror if self._failure else ""
         raise WriteError(
             f"{self.path}: recording ended after {self.samples / self.sample_rate_hz:.1f} s ({cause}); "
-            "what was written is intact; free some space or use another disk"
+            "what was written is intact",
+            remedy="free some space or use another disk",
         )
 
     def _note(self, kind: str, entry: str | None) -> None:

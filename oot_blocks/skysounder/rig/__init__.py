@@ -12,15 +12,19 @@ from skysounder.rig.bench import (
     measure_transmitter,
     transmitter_point,
 )
+from skysounder.rig.calibrating import Bench
+from skysounder.rig.go_no_go import Preflight, run_preflight
 from skysounder.rig.host_checks import check_battery, check_disk
 from skysounder.rig.observation import Observation, observe
 from skysounder.rig.preflight import Limits, check_calibration, check_receiver
 from skysounder.rig.verdicts import Check, is_go
 
 __all__ = [
+    "Bench",
     "Check",
     "Limits",
     "Observation",
+    "Preflight",
     "add_points",
     "check_battery",
     "check_calibration",
@@ -33,5 +37,6 @@ __all__ = [
     "measure_noise",
     "measure_transmitter",
     "observe",
+    "run_preflight",
     "transmitter_point",
 ]

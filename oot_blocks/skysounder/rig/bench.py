@@ -1,6 +1,5 @@
 """The bench steps of a calibration: each turns an observation into points, or says why it cannot."""
 
-import logging
 import math
 import time
 from collections.abc import Iterable, Sequence
@@ -9,16 +8,15 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
+from skysounder.cautions import Caution, warn
+from skysounder.checks import within
 from skysounder.errors import InputError
-from skysounder.radio.plan import PASS_EDGE
-from skysounder.radio.settings import check_range
+from skysounder.hardware.plan import PASS_EDGE
 from skysounder.recording import Calibration, Point
 from skysounder.recording.bench_points import matching
 from skysounder.rig.observation import Observation
 from skysounder.units import from_db, to_db
 from skysounder.utc import format_utc
-
-log = logging.getLogger(__name__)
 
 MIN_SNR_DB = 10.0
 MIN_HEADROOM_DB = 3.0
@@ -85,7 +83,13 @@ def _strong_tone_dbfs(seen: Observation, index: int) -> float:
             f"{where} has its tone at {channel.tone_hz:+.0f} Hz, where the filter rolls off; retune it"
         )
     if peak_dbfs is not None and peak_dbfs > -MIN_HEADROOM_DB:
-        log.warning("%s has %.1f dB of headroom and may be compressing; lower the level", where, -peak_dbfs)
+        warn(
+            Caution(
+                "little_headroom",
+                f"{where} has {-peak_dbfs:.1f} dB of headroom and may be compressing",
+                "lower the level",
+            )
+        )
     return power_dbfs - float(to_db(1 + from_db(-channel.snr_db)))
 
 
@@ -99,9 +103,15 @@ def _tone_dbfs(seen: Observation, index: int) -> float:
             "spur beside it; use a cable, raise the level, and record only while the source is on"
         )
     if (channel.window_rss_std_db or 0.0) > MAX_WANDER_DB:
-        log.warning("%s wanders by %.1f dB; use a cable, not antennas", where, channel.window_rss_std_db)
+        warn(
+            Caution(
+                "bench_unsteady",
+                f"{where} wanders by {channel.window_rss_std_db:.1f} dB",
+                "use a cable, not antennas",
+            )
+        )
     if "dc_spur" in channel.flags:
-        log.warning("%s has a line at 0 Hz that adds to the tone; raise the level", where)
+        warn(Caution("dc_spur", f"{where} has a line at 0 Hz that adds to the tone", "raise the level"))
     return tone_dbfs
 
 
@@ -141,7 +151,7 @@ def measure_level(
     seen: Observation, input_dbm: float, *, channels: Sequence[int] | None = None
 ) -> list[Point]:
     """dBm minus dBFS, from a tone of ``input_dbm`` at the connector of each of ``channels``."""
-    check_range("the input level", input_dbm, -200, MAX_INPUT_DBM, "dBm")
+    within("the input level", input_dbm, -200, MAX_INPUT_DBM, "dBm")
     return [_point(seen, index, input_dbm - _tone_dbfs(seen, index)) for index in _fed(seen, channels)]
 
 
@@ -152,7 +162,13 @@ def measure_imbalance(seen: Observation) -> list[Point]:
         raise InputError(f"{seen.name}: has one channel, and an imbalance needs two; give the collection")
     first, *others = (_tone_dbfs(seen, i) - (setup.gain_db(i) or 0.0) for i in range(setup.channels))
     if (worst_db := max(abs(level - first) for level in others)) > MAX_IMBALANCE_DB:
-        log.warning("%s: the channels differ by %.1f dB; check the splitter and cables", seen.name, worst_db)
+        warn(
+            Caution(
+                "bench_imbalance",
+                f"{seen.name}: the channels differ by {worst_db:.1f} dB",
+                "check the splitter and cables",
+            )
+        )
     return [
         _point(seen, index, level - first, reference_gain_db=setup.gain_db(0))
         for index, level in enumerate(others, 1)
@@ -178,8 +194,8 @@ def transmitter_point(
     gain_db: float, power_dbm: float, frequency_hz: float | None, *, serial: str | None = None
 ) -> Point:
     """The power at a transmitter's connector, as a meter read it just now."""
-    check_range("the transmit gain", gain_db, 0, 100, "dB")
-    check_range("the transmitter's power", power_dbm, -150, 60, "dBm")
+    within("the transmit gain", gain_db, 0, 100, "dB")
+    within("the transmitter's power", power_dbm, -150, 60, "dBm")
     return Point(
         round(power_dbm, 3),
         serial=serial,
@@ -208,7 +224,13 @@ def measure_transmitter(
                 f"{calibration.name}: gives no dBm for {seen.name}, since {cause}; run the level step first"
             )
         for doubt in offset.doubts:
-            log.warning("%s: %s; the transmitter's power inherits that", calibration.name, doubt)
+            warn(
+                Caution(
+                    "calibration_mismatch",
+                    f"{calibration.name}: {doubt}, and the transmitter's power inherits that",
+                    "calibrate the receiver at this setting",
+                )
+            )
         powers_dbm.append(_tone_dbfs(seen, index) + offset.value_db + attenuation_db)
     if max(powers_dbm) - min(powers_dbm) > MAX_DISAGREEMENT_DB:
         raise InputError(
@@ -229,7 +251,13 @@ def _check_power_rises(calibration: Calibration, added: Point) -> None:
                 f"{calibration.name}: the power would go {span}; check the readings and their order"
             )
         if high_dbm - low_dbm < MIN_TRANSMIT_SLOPE * (high_db - low_db):
-            log.warning("the power rises only %s; the transmitter or the meter is near its limit", span)
+            warn(
+                Caution(
+                    "bench_compression",
+                    f"the power rises only {span}",
+                    "check whether the transmitter or the meter is near its limit",
+                )
+            )
 
 
 def add_points(calibration: Calibration, table: str, points: Iterable[Point]) -> Calibration:
@@ -249,8 +277,13 @@ def add_points(calibration: Calibration, table: str, points: Iterable[Point]) ->
                     f"{calibration.name}: repeats on channel {group[0].channel} differ by {spread_db:.1f} "
                     "dB, too much to average; give each recording its own level, and run once for each gain"
                 )
-            log.warning(
-                "repeats on channel %d differ by %.1f dB; their mean is kept", group[0].channel, spread_db
+            warn(
+                Caution(
+                    "bench_unsteady",
+                    f"repeats on channel {group[0].channel} differ by {spread_db:.1f} dB, and their "
+                    "mean is kept",
+                    "measure again",
+                )
             )
         merged.append(replace(group[-1], value_db=round(fmean(values), 3)))
     calibration = calibration.with_points(table, merged)

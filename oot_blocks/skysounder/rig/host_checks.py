@@ -1,20 +1,18 @@
 """Pre-flight checks of the machine that will record."""
 
-import os
-import shutil
 import tempfile
 from pathlib import Path
 
+from skysounder.checks import within
 from skysounder.errors import InputError
+from skysounder.hardware.settings import MAX_CAPTURE_S
 from skysounder.radio import read_battery
 from skysounder.radio.capturing import check_folder
-from skysounder.radio.settings import MAX_CAPTURE_S, check_range
+from skysounder.recording.room import free_bytes, nearest_existing, room_samples
 from skysounder.rig.verdicts import Check, graded
 
 MOUNTS = Path("/proc/mounts")
 BATTERY_NO_GO_PERCENT, BATTERY_WARN_PERCENT = 20.0, 50.0
-# cf32_le, and a hundredth more for the tables and the metadata.
-_BYTES_PER_SAMPLE = 8 * 1.01
 
 
 def _is_in_memory(folder: Path) -> bool:
@@ -34,24 +32,22 @@ def check_disk(out: Path | None, sample_rate_hz: float, channels: int, flight_s:
 
     With ``None`` only the room on the current folder's disk is judged.
     """
-    check_range("flight_s", flight_s, 1, MAX_CAPTURE_S, "s")
+    within("flight_s", flight_s, 1, MAX_CAPTURE_S, "s")
     folder = out or Path.cwd()
     try:
         if out is not None:
             check_folder(out)
     except InputError as error:
-        return Check.of_fault("disk", str(error))
-    target = Path(os.path.realpath(folder))
-    existing = next(path for path in (target, *target.parents) if os.path.exists(path))
+        return Check.of_fault("disk", error)
+    existing = nearest_existing(folder)
     try:
         with tempfile.TemporaryFile(dir=existing):
-            free_bytes = shutil.disk_usage(existing).free
+            room_s = room_samples(existing, channels) / sample_rate_hz
     except OSError as error:
         return Check("disk", "no_go", f"cannot write to {folder}: {error.strerror}", "give another --out")
-    room_s = free_bytes / (_BYTES_PER_SAMPLE * sample_rate_hz * channels)
     status, remedy = graded(room_s, flight_s, 2 * flight_s), "free some space, or give another --out"
     room = f"{room_s / 3600:.1f} h" if room_s >= 7200 else f"{room_s / 60:.1f} min"
-    detail = f"{free_bytes / 1e9:.2f} GB free: {room}, for a flight of {flight_s / 60:.3g} min"
+    detail = f"{free_bytes(existing) / 1e9:.2f} GB free: {room}, for a flight of {flight_s / 60:.3g} min"
     if status != "no_go" and _is_in_memory(existing):
         status, detail = "warn", f"{folder} is in memory, so it is lost at power-off"
         remedy = "record to a real disk; on an E312 use /data"

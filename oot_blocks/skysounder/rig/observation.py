@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skysounder.analysis import analyze
+from skysounder.analysis.judging import Origin, is_at_dc, judge
+from skysounder.cautions import Caution
+from skysounder.checks import within
 from skysounder.dsp import Settings, Summary
 from skysounder.errors import DeviceError
+from skysounder.hardware.settings import MAX_CAPTURE_S
 from skysounder.radio import ReceiverSettings, capture
-from skysounder.radio.settings import MAX_CAPTURE_S, check_range
 from skysounder.recording import Recording, Setup, open_recording
 
 # The sample count needs three seconds to be judged against the host's clock.
 LIVE_DURATION_S = 4.0
-
-
-def is_at_dc(tone_hz: float, sample_rate_hz: float) -> bool:
-    """Whether a line is too near 0 Hz to be told from a DC offset: 3.2 Hz at 32 kS/s."""
-    return abs(tone_hz) < 1e-4 * sample_rate_hz
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Observation:
 
     ``peak_dbfs`` is the largest I or Q against the converter's full scale, before decimation where that was
     seen. ``hidden_dc_dbfs`` is DC that the decimation filter removed. ``rate_ratio`` is the samples counted
-    over those that the host's clock expects.
+    over those that the host's clock expects. ``cautions`` holds what `analyze` or `capture` would say.
     """
 
     name: str
@@ -46,6 +44,7 @@ class Observation:
     gps_locked: bool | None = None
     time_source: str | None = None
     host_minus_radio_s: float | None = None
+    cautions: tuple[Caution, ...] = ()
 
     def may_be_dc(self, tone_hz: float) -> bool:
         """Whether a line could be the receiver's DC offset. Our own front end moves that out of the band."""
@@ -103,7 +102,9 @@ def _observe_radio(receiver: ReceiverSettings, duration_s: float, settings: Sett
     with tempfile.TemporaryDirectory(prefix="skysounder-") as folder:
         result = capture(receiver, folder, settings=settings, duration_s=duration_s)
         if result.summary is None or not result.samples:
-            raise DeviceError((*result.problems, "the radio gave no samples; check its power and cable")[0])
+            if not result.problems:
+                raise DeviceError("the radio gave no samples", remedy="check its power and cable")
+            raise DeviceError(result.cautions[0].text, remedy=result.cautions[0].remedy)
         recording = open_recording(result.path)
         seen = _observation(recording, result.summary, recording.samples)
     return replace(
@@ -112,6 +113,7 @@ def _observe_radio(receiver: ReceiverSettings, duration_s: float, settings: Sett
         live=True,
         dropped_windows=result.dropped_windows,
         problems=result.problems,
+        cautions=result.cautions,
     )
 
 
@@ -123,9 +125,11 @@ def observe(
     ``duration_s`` defaults to 4 s on a radio, and to the whole of a recording.
     """
     if duration_s is not None:
-        check_range("--duration", duration_s, 0.1, MAX_CAPTURE_S, "s")
+        within("--duration", duration_s, 0.1, MAX_CAPTURE_S, "s")
     if isinstance(source, ReceiverSettings):
         return _observe_radio(source, duration_s or LIVE_DURATION_S, settings)
     stop = source.samples if duration_s is None else round(duration_s * source.sample_rate_hz)
-    summary = analyze(source, settings, stop=stop).summary()
-    return _observation(source, summary, stop)
+    sounder = analyze(source, settings, stop=stop)
+    summary = sounder.summary()
+    judged = judge(summary, sounder.settings.window, Origin.of(source, range(stop)))
+    return replace(_observation(source, summary, stop), cautions=(*source.cautions, *judged))

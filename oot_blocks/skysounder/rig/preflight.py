@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from skysounder.radio.plan import PASS_EDGE
-from skysounder.radio.settings import check_range
+from skysounder.analysis.judging import SAME_TONE_SHARE
+from skysounder.checks import within
+from skysounder.hardware.plan import PASS_EDGE
 from skysounder.recording import Calibration
 from skysounder.rig.observation import Observation
 from skysounder.rig.verdicts import Check, Status, graded
@@ -15,8 +16,6 @@ from skysounder.utc import NS_PER_S, format_utc
 SNR_MARGIN_DB, HEADROOM_MARGIN_DB = 10.0, 4.0
 # The oscillators drift as they cool in flight: 2 kHz at 32 kS/s.
 DRIFT_SHARE = 1 / 16
-# The chains share an oscillator, so only Doppler separates their tones: 500 Hz at 32 kS/s.
-SAME_TONE_SHARE = 1 / 64
 MAX_HIDDEN_DC_DBFS = -20.0
 MAX_NOISE_RISE_DB = 6.0
 MAX_CLOCK_DIFFERENCE_S = 2.0
@@ -32,8 +31,8 @@ class Limits:
     min_headroom_db: float = 6.0
 
     def __post_init__(self) -> None:
-        check_range("min_snr_db", self.min_snr_db, -30, 120, "dB")
-        check_range("min_headroom_db", self.min_headroom_db, 0, 60, "dB")
+        within("min_snr_db", self.min_snr_db, -30, 120, "dB")
+        within("min_headroom_db", self.min_headroom_db, 0, 60, "dB")
 
 
 def _check(

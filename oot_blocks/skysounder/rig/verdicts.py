@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from skysounder.errors import SkySounderError
+
 Status = Literal["go", "warn", "no_go", "unknown"]
 
 
@@ -23,8 +25,10 @@ class Check:
     unit: str | None = None
 
     @classmethod
-    def of_fault(cls, name: str, message: str) -> "Check":
-        """A ``no_go`` from one of our error messages, which end with their remedy."""
+    def of_fault(cls, name: str, message: SkySounderError | str) -> "Check":
+        """A ``no_go`` from one of our errors. A bare message is taken to end with ``"; "`` and its remedy."""
+        if isinstance(message, SkySounderError):
+            return cls(name, "no_go", message.cause, message.remedy or "restart the radio")
         cause, mark, remedy = message.rpartition("; ")
         return cls(name, "no_go", cause, remedy) if mark else cls(name, "no_go", message, "restart the radio")
 

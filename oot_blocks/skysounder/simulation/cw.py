@@ -1,15 +1,15 @@
 """A simulated recording of a tone, with its truth in the metadata."""
 
 import math
-import shutil
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.recording import CollectionWriter
-from skysounder.recording.datatypes import WRITTEN_SAMPLE_BYTES
+from skysounder.recording.room import require_room
 from skysounder.simulation.rician import Link, RicianChannel
 
 __all__ = ["link_truth", "write_recording"]
@@ -20,12 +20,6 @@ _BLOCK = 1 << 16
 def link_truth(link: Link) -> dict[str, Any]:
     """What a recording's metadata says of its link: the settings, and the envelopes' true correlation."""
     return {**asdict(link), "rho": link.envelope_correlation() if link.channels > 1 else None}
-
-
-def _check_room(directory: Path, size_bytes: float) -> None:
-    existing = next(path for path in (directory, *directory.absolute().parents) if path.exists())
-    if size_bytes > shutil.disk_usage(existing).free:
-        raise InputError(f"{directory}: has no room for {size_bytes / 1e9:.3g} GB; shorten the duration")
 
 
 def write_recording(
@@ -46,8 +40,11 @@ def write_recording(
         raise InputError(f"a duration of {duration_s:g} s holds no sample or never ends; give a usable one")
     if not 0 < frequency_hz < math.inf:
         raise InputError(f"a carrier of {frequency_hz:g} Hz cannot be used; give one above 0")
+    if datatype == "ci16_le" and not -70 <= link.level_dbfs <= -10:
+        text = f"16-bit samples at {link.level_dbfs:g} dBFS are clipped or coarse, so estimates will be off"
+        warn(Caution("quantised", text, "give a level from -70 to -10 dBFS, or cf32_le"))
     total = round(duration_s * sample_rate_hz)
-    _check_room(Path(directory), 1.0 * total * link.channels * WRITTEN_SAMPLE_BYTES.get(datatype, 0))
+    require_room(Path(directory), total, link.channels, datatype, "shorten the duration")
     with CollectionWriter(
         Path(directory),
         name,

@@ -17,12 +17,13 @@ from skysounder.recording import CollectionWriter
 from skysounder.recording.bench_points import Point
 from skysounder.recording.calibration import Calibration
 from skysounder.recording.calibration_file import save_calibration
+from skysounder.recording.room import require_room
 from skysounder.simulation.flight_link import ANTENNAS, Sight
 from skysounder.simulation.flight_plan import TRIPOD_M
-from skysounder.simulation.flight_scenario import EXPERIMENTS, Flight, Scenario, plan_flights
+from skysounder.simulation.flight_scenario import EXPERIMENTS, Scenario, SimulatedFlight, plan_flights
 from skysounder.simulation.rician import Fading
 from skysounder.units import from_db
-from skysounder.writing import to_json, write_atomically
+from skysounder.writing import write_atomically, write_json
 
 __all__ = ["EXPERIMENTS", "TRUTH_FORMAT", "Scenario", "write_campaign"]
 
@@ -34,7 +35,6 @@ _LOG_NOISE = (0.01, 0.01, 0.01, 0.1)  # metres, and degrees of heading
 _REFERENCE_DBFS = -20.0  # about what a facing VV antenna receives at 20 m
 _CONTROL_HZ = 50  # how often level and K follow the geometry
 _CHUNK_SAMPLES = 2**16
-_BYTES_PER_SAMPLE = 2 * 4
 
 
 def write_campaign(
@@ -52,10 +52,7 @@ def write_campaign(
             raise InputError(f"{path}: exists, and recordings are never overwritten; give a new folder")
     directory.mkdir(parents=True, exist_ok=True)
     samples = sum(flight.samples for flight in flights)
-    if samples * _BYTES_PER_SAMPLE > shutil.disk_usage(directory).free:
-        raise InputError(
-            f"{directory}: has no room for {samples * _BYTES_PER_SAMPLE / 1e6:.0f} MB; shorten the hovers"
-        )
+    require_room(directory, samples, 2, "ci16_le", "shorten the hovers")
     try:
         for flight, folder in zip(flights, folders, strict=True):
             folder.mkdir()
@@ -66,7 +63,7 @@ def write_campaign(
         level = tuple(Point(scenario.dbm_offset_db, channel=channel) for channel in (0, 1))
         save_calibration(Calibration(level=level, simulated=True), rig)
         document = {"format": TRUTH_FORMAT, "simulated": True, "flights": [f.truth() for f in flights]}
-        write_atomically(truth, to_json(document) + "\n")
+        write_json(truth, document)
         write_atomically(campaign, _campaign_text(scenario, flights))
     except BaseException:
         for folder in folders:
@@ -77,7 +74,7 @@ def write_campaign(
     return campaign
 
 
-def _write_logs(flight: Flight, folder: Path) -> None:
+def _write_logs(flight: SimulatedFlight, folder: Path) -> None:
     time_s = np.arange(0, flight.plan.time_s[-1], _LOG_STEP_S)
     poses = flight.plan.flown(time_s)
     poses += np.random.default_rng(flight.seed).normal(size=poses.shape) * _LOG_NOISE
@@ -91,7 +88,7 @@ def _write_logs(flight: Flight, folder: Path) -> None:
             )
 
 
-def _record(flight: Flight, folder: Path) -> Iterator[int]:
+def _record(flight: SimulatedFlight, folder: Path) -> Iterator[int]:
     """Write the recording, yielding the length of each chunk."""
     scenario, rate_hz = flight.scenario, flight.scenario.sample_rate_hz
     step = round(rate_hz / _CONTROL_HZ)
@@ -130,7 +127,7 @@ def _record(flight: Flight, folder: Path) -> Iterator[int]:
             yield samples.shape[1]
 
 
-def _weights(flight: Flight, time_s: np.ndarray) -> np.ndarray:
+def _weights(flight: SimulatedFlight, time_s: np.ndarray) -> np.ndarray:
     """Each channel's amplitude of the steady ray, of channel 0's scatter, and of its own; (3, 2, times)."""
     intended = Sight.of(flight.plan.intended(time_s))
     power, k = from_db(flight.level_dbfs(Sight.of(flight.plan.flown(time_s)))), from_db(flight.k_db(intended))
@@ -139,7 +136,7 @@ def _weights(flight: Flight, time_s: np.ndarray) -> np.ndarray:
     return np.array([diffuse * np.sqrt(k), diffuse * shared, diffuse * np.sqrt(1 - shared**2)], np.float32)
 
 
-def _campaign_text(scenario: Scenario, flights: list[Flight]) -> str:
+def _campaign_text(scenario: Scenario, flights: list[SimulatedFlight]) -> str:
     power = {"power_dbm": published.POWER_DBM}
     entries = []
     for flight in flights:

@@ -75,7 +75,7 @@ class Scenario:
 
 
 @dataclass(frozen=True)
-class Flight:
+class SimulatedFlight:
     """One experiment of a scenario. Times count from take-off, on the log's clock."""
 
     scenario: Scenario
@@ -145,7 +145,7 @@ class Flight:
         }
 
 
-def plan_flights(scenario: Scenario) -> Iterator[Flight]:
+def plan_flights(scenario: Scenario) -> Iterator[SimulatedFlight]:
     """One flight per experiment. Its random draws do not depend on which others are flown."""
     takeoff_utc_ns = _FIRST_TAKEOFF_UTC_NS
     for name in scenario.experiments:
@@ -155,5 +155,5 @@ def plan_flights(scenario: Scenario) -> Iterator[Flight]:
         else:
             plan = elevation_plan(scenario.hover_s, scenario.transmitter == "drone", path_seed)
         airframe = Airframe(name, "drone" if plan.transmitter_flies else "ground", scenario.pattern)
-        yield Flight(scenario, name, plan, airframe, takeoff_utc_ns, seed)
+        yield SimulatedFlight(scenario, name, plan, airframe, takeoff_utc_ns, seed)
         takeoff_utc_ns += (math.ceil(plan.time_s[-1]) + _BETWEEN_FLIGHTS_S) * NS_PER_S

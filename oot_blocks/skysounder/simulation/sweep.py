@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skysounder.beams import SOUNDER_CODEBOOK, Codebook, Sweep
+from skysounder.checks import within
 from skysounder.errors import InputError
-from skysounder.models._checks import within
 from skysounder.models.hover_loss import BeamPair, HoverLink, mean_loss
 from skysounder.models.patterns import FLOOR_DB, MeasuredCut, Pattern
 from skysounder.units import from_db, to_db

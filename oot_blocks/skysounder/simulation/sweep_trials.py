@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from skysounder.beams import METHODS, Sweep, compare
-from skysounder.models._checks import one_of, whole
+from skysounder.checks import one_of, whole
 from skysounder.models.hover import HoverStatistics
 from skysounder.models.hover_loss import End, HoverLink
 from skysounder.simulation.sweep import SimulatedLink

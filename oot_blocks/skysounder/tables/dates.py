@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from skysounder.errors import InputError
+from skysounder.spelling import option
 from skysounder.tables.names import fold
 from skysounder.tables.numbers import parse_number
 from skysounder.utc import NS_PER_S, parse_utc
@@ -101,7 +102,7 @@ def _settle_order(readings: dict[str, dict[str, int]], asked: str | None, source
         if len({days[order] for order in orders}) > 1:
             raise InputError(
                 f"{source}: the date {text!r} is ambiguous; write dates as YYYY-MM-DD, "
-                f"or set the date order (--date-order {' or '.join(orders)})"
+                f"or set the date order ({option('--date-order', ' or '.join(orders))})"
             )
     return orders[0]
 

@@ -1,13 +1,13 @@
 """Find the table in a text file: its separator, its header and which lines are rows."""
 
 import csv
-import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.tables.names import Name, as_unit
 from skysounder.tables.numbers import is_number
@@ -23,7 +23,6 @@ MAX_HEADER_CHARACTERS = 65_536
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
 
-_log = logging.getLogger(__name__)
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?|#)|%|//|```)")
 _TOTALS = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])
@@ -128,10 +127,22 @@ def _is_total(row: list[str]) -> bool:
 def _trim_end(rows: list[Row], text: str, source: str) -> bool:
     """Drop a spreadsheet's totals and a cut-off last line. Returns whether there was such a line."""
     while len(rows) > 1 and _is_total(rows[-1][1]) and not _is_total(rows[0][1]):
-        _log.warning("%s: left out line %d, which sums up the others", source, rows.pop()[0])
+        warn(
+            Caution(
+                "rows_left_out",
+                f"{source}: left out line {rows.pop()[0]}, which sums up the others",
+                "if it is data, remove its label",
+            )
+        )
     if len(rows) < 2 or text.endswith("\n") or len(rows[-1][1]) >= min(len(row) for _, row in rows[:-1]):
         return False
-    _log.warning("%s: left out line %d, which is cut off", source, rows.pop()[0])
+    warn(
+        Caution(
+            "rows_left_out",
+            f"{source}: left out line {rows.pop()[0]}, which is cut off",
+            "check that the copy is whole",
+        )
+    )
     return True
 
 

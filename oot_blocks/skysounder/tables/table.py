@@ -1,19 +1,18 @@
 """A table that has been split into cells, and its columns as numbers, times or text."""
 
 import difflib
-import logging
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.tables.dates import NO_TIME, is_time_of_day, lacks_seconds, parse_times
 from skysounder.tables.names import Name, unit_scale
 from skysounder.tables.numbers import decimal_marks, is_ambiguous, is_blank, parse_number
 
-_log = logging.getLogger(__name__)
 _SAMPLE_ROWS = 200
 _COLUMNS_SHOWN = 12
 _UNSET = ("false", "no", "0", "0.0", "falsch", "faux", "falso")  # a spreadsheet translates FALSE
@@ -124,10 +123,12 @@ class Table:
             index, cells, times == NO_TIME, "a date and time such as 2024-11-29 09:05:06.5", required
         )
         if first and all(lacks_seconds(cell) for cell in cells if not is_blank(cell)):
-            _log.warning(
-                "%s: the times in %s have no seconds; if a spreadsheet dropped them, use the original file",
-                self.source,
-                self.columns[index],
+            warn(
+                Caution(
+                    "coarse_times",
+                    f"{self.source}: the times in {self.columns[index]} have no seconds",
+                    "if a spreadsheet dropped them, use the original file",
+                )
             )
         return times
 
@@ -200,7 +201,11 @@ class Table:
         column, cell = self.columns[index], cells[rows[0]]
         if required or unread.all():
             raise self.error(rows[0], f"{column} is {repr(cell) if cell else 'empty':.60}; give {kind}")
-        _log.warning(
-            "%s: left out %d of the cells in %s, the first %.60r on line %d; each should be %s",
-            *(self.source, len(rows), column, cell, self.lines[rows[0]], kind),
+        warn(
+            Caution(
+                "cells_left_out",
+                f"{self.source}: left out {len(rows)} of the cells in {column}, the first {cell!r:.60} on "
+                f"line {self.lines[rows[0]]}",
+                f"each should be {kind}",
+            )
         )

@@ -5,10 +5,10 @@ from typing import Any
 
 from skysounder.campaign import CampaignResult
 from skysounder.writing import write_csv
-from skysounder_apps import campaign_tables as tables
 from skysounder_apps.reports.campaign import appendix, fading, flights, loss, pairs
 from skysounder_apps.reports.campaign.plot import Plot, unbroken
 from skysounder_apps.reports.page import Report
+from skysounder_apps.terminal import campaign as tables
 from skysounder_apps.terminal import number
 
 __all__ = ["write_report"]
@@ -84,13 +84,10 @@ def write_report(result: CampaignResult, folder: Path, *, published: bool = Fals
 def _add_flights(report: _CampaignReport, result: CampaignResult) -> None:
     report.heading("Flights")
     report.table(*tables.flights(result), left=3)
-    for flight in result.flights:
-        if flight.failure:
-            report.paragraph(
-                f"Flight {flight.name} is left out. {result.local(flight.failure)}", warning=True
-            )
-        for message in flight.warnings:
-            report.paragraph(f"Flight {flight.name}: {result.local(message)}", warning=True)
+    # What to fly again has a section of its own.
+    if cautions := [caution for caution in result.cautions if caution.code != "fly_again"]:
+        report.heading("Cautions")
+        report.cautions(cautions)
     report.heading("Fly again")
     report.paragraph(tables.repeat_statement(result))
     if result.fly_again:
@@ -105,7 +102,7 @@ def _add_flights(report: _CampaignReport, result: CampaignResult) -> None:
 
 def _add_loss(report: _CampaignReport, result: CampaignResult, published: bool) -> None:
     report.heading("Loss")
-    report.paragraph(tables.loss_statement(result), warning=result.loss != "calibrated")
+    report.paragraph(tables.loss_statement(result))
     if result.level_offsets:
         rows = [
             [", ".join(offset.flights), number(offset.offset_db), offset.readings, number(offset.rmse_db)]

@@ -1,10 +1,8 @@
 """The report's last sections: every hover, what was left out, and the methods."""
 
 from skysounder.campaign import CampaignResult
+from skysounder.campaign.link_ends import ALIGNED_DEG
 from skysounder.campaign.measure import GUARD_S
-from skysounder.campaign.placement import ALIGNED_DEG
-from skysounder.campaign.records import FLAG_MEANINGS as HOVER_FLAGS
-from skysounder.dsp import FLAG_MEANINGS
 from skysounder.flight.reader import KINDS
 from skysounder.models import elevation_published as paper
 from skysounder_apps.reports.campaign.plot import grouped, shortened, unbroken
@@ -41,9 +39,6 @@ def add_hovers(report: Report, result: CampaignResult) -> None:
     report.table([*header, "XPD (dB)", "rho"], rows, left=3)
     if len(hovers) > MAX_TABLE_HOVERS:
         report.paragraph(f"The other {len(hovers) - MAX_TABLE_HOVERS} hovers are in hovers.csv.")
-    meanings = FLAG_MEANINGS | HOVER_FLAGS
-    if flags := sorted({flag for reading in result.readings for flag in reading.hover.flags}):
-        report.table(["Flag", "Meaning"], [[flag, meanings[flag]] for flag in flags], left=2)
 
 
 def add_left_out(report: Report, result: CampaignResult) -> None:
@@ -105,7 +100,4 @@ def add_methods(report: Report, result: CampaignResult) -> None:
         )
     header = ["Flight", "Recording", "Log", "Calibration", "Hover rule", "Frequency (MHz)", "Rate (S/s)"]
     report.table([*header, "Power (dBm)"], rows, left=5)
-    for flight in summary["flights"]:
-        for assumption in flight["assumptions"]:
-            report.paragraph(f"Flight {flight['name']}, {assumption}.")
     report.paragraph("Versions: " + ", ".join(map(" ".join, summary["versions"].items())) + ".")

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import i0e
 
 from skysounder.campaign import CampaignResult
-from skysounder.campaign.fits import Reading
-from skysounder.campaign.placement import is_overhead
+from skysounder.campaign.fits import HoverChannel
+from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.records import FACING
 from skysounder.campaign.result import ES_N0_DB, platform_of
 from skysounder.models import elevation_published as paper
@@ -36,15 +36,15 @@ _HISTOGRAM_COLUMNS = 4
 _MAX_CURVES = 6
 
 
-def _with_k(result: CampaignResult) -> list[Reading]:
+def _with_k(result: CampaignResult) -> list[HoverChannel]:
     return [reading for reading in result.readings if reading.is_sound and reading.values.k_db is not None]
 
 
-def _k_db(reading: Reading) -> float:
+def _k_db(reading: HoverChannel) -> float:
     return math.nan if reading.values.k_db is None else reading.values.k_db
 
 
-def _platforms(readings: list[Reading]) -> list[str]:
+def _platforms(readings: list[HoverChannel]) -> list[str]:
     return [name for name in PLATFORMS if any(platform_of(reading.flight) == name for reading in readings)]
 
 
@@ -105,7 +105,7 @@ def k_plot(result: CampaignResult, published: bool) -> Plot | None:
     return plot
 
 
-def _spread(groups: dict[int, list[Reading]], most: int) -> dict[int, list[Reading]]:
+def _spread(groups: dict[int, list[HoverChannel]], most: int) -> dict[int, list[HoverChannel]]:
     """At most so many of the elevations, from the lowest to the highest."""
     keys = list(groups)
     return {
@@ -164,7 +164,7 @@ def scatter_plot(result: CampaignResult) -> Plot | None:
     platforms = _platforms(readings)
     range_m = usual_range_m(readings)
 
-    def quantiles_db(reading: Reading) -> np.ndarray:
+    def quantiles_db(reading: HoverChannel) -> np.ndarray:
         shift_db = (reading.values.rss_dbm or 0.0) - (reading.values.rss_dbfs or 0.0) if calibrated else 0.0
         if not is_overhead(elevation_of(reading)):
             shift_db += 20 * math.log10(reading.place.horizontal_m / range_m)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from skysounder.campaign import CampaignResult
-from skysounder.campaign.fits import Reading, RotationalFit
-from skysounder.campaign.placement import is_overhead
+from skysounder.campaign.fits import HoverChannel, RotationalFit
+from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.records import SIDEWAYS
 from skysounder.models import elevation_published as paper
 from skysounder.models.elevation import LINKS, MAX_FIT_ELEVATION_DEG, elevation_loss_db
@@ -40,7 +40,7 @@ def loss_plot(result: CampaignResult) -> Plot | None:
     range_m = usual_range_m(aside)
     frequency_hz = float(np.median([r.hover.frequency_hz or 0.0 for r in aside]))
 
-    def scaled_db(reading: Reading) -> float:
+    def scaled_db(reading: HoverChannel) -> float:
         assert reading.loss_db is not None
         if is_overhead(elevation_of(reading)) or not reading.hover.frequency_hz:
             return reading.loss_db

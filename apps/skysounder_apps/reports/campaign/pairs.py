@@ -3,13 +3,12 @@
 import numpy as np
 
 from skysounder.campaign import CampaignResult
-from skysounder.campaign.fits import Reading
+from skysounder.campaign.fits import HoverChannel
+from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.measure import polarisation_pair
-from skysounder.campaign.placement import is_overhead
 from skysounder.campaign.records import AWAY, FACING
 from skysounder.campaign.result import platform_of
 from skysounder.models import elevation_published as paper
-from skysounder_apps.campaign_tables import Table
 from skysounder_apps.reports.campaign.plot import (
     Plot,
     by_elevation,
@@ -22,6 +21,7 @@ from skysounder_apps.reports.campaign.plot import (
 )
 from skysounder_apps.reports.figures import line_style, point_style
 from skysounder_apps.terminal import number
+from skysounder_apps.terminal.campaign import Table
 
 DIVERSITY_RHO = 0.7
 _DIRECTIONS = ("transmitter ahead", "to the right", "behind", "to the left", "overhead or no heading")
@@ -29,7 +29,7 @@ _LEVEL_DEG = 10.0
 _SAME_PUBLISHED_DEG = 4.0
 
 
-def _pairs(result: CampaignResult) -> list[Reading]:
+def _pairs(result: CampaignResult) -> list[HoverChannel]:
     """One reading of each hover in which both channels of the pair are sound."""
     found = []
     for hover in grouped(result.readings, lambda r: (r.flight.name, r.place.number)).values():
@@ -38,11 +38,11 @@ def _pairs(result: CampaignResult) -> list[Reading]:
     return found
 
 
-def _antennas(reading: Reading) -> str:
+def _antennas(reading: HoverChannel) -> str:
     return "".join(reading.flight.antennas[i] for i in sorted(polarisation_pair(reading.flight) or (0, 1)))
 
 
-def _direction(reading: Reading) -> int:
+def _direction(reading: HoverChannel) -> int:
     heading_deg = reading.place.relative_heading_deg
     # A drone that turns clockwise sees the transmitter move to its left.
     return 4 if heading_deg is None or is_overhead(elevation_of(reading)) else round(-heading_deg / 90) % 4
@@ -63,7 +63,8 @@ def xpd_plot(result: CampaignResult, published: bool) -> Plot | None:
     panels = {name: group for name, group in panels.items() if group}
     plot = Plot(
         "xpd",
-        "Cross-polar discrimination: the co-polar power over the cross-polar, each less its noise, by the "
+        "Cross-polarisation discrimination: the co-polar power over the cross-polar, each less its "
+        "noise, by the "
         "direction in which the receiving drone sees the transmitter.",
         1,
         len(panels),

@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from skysounder.campaign.fits import Reading, RotationalFit
-from skysounder.campaign.placement import is_overhead
+from skysounder.campaign.fits import HoverChannel, RotationalFit
+from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.records import AWAY, FACING, UNKNOWN
 from skysounder.campaign.result import platform_of
 from skysounder_apps.reports.figures import new_figure, point_style
 
 Item = TypeVar("Item")
-Linked = TypeVar("Linked", Reading, RotationalFit)
+Linked = TypeVar("Linked", HoverChannel, RotationalFit)
 
 PLATFORMS = {"ground": "ground to drone", "drone": "drone to drone"}
 ELEVATION_LABEL = "Elevation (degrees)"
@@ -69,9 +69,9 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> dict[Any, list
     return dict(groups)
 
 
-def by_elevation(readings: Iterable[Reading]) -> dict[int, list[Reading]]:
+def by_elevation(readings: Iterable[HoverChannel]) -> dict[int, list[HoverChannel]]:
     """Readings within a few degrees of each other, under their mean elevation, from low to high."""
-    groups: list[list[Reading]] = []
+    groups: list[list[HoverChannel]] = []
     for reading in sorted(readings, key=elevation_of):
         if groups and elevation_of(reading) - elevation_of(groups[-1][0]) <= _SAME_ELEVATION_DEG:
             groups[-1].append(reading)
@@ -80,11 +80,11 @@ def by_elevation(readings: Iterable[Reading]) -> dict[int, list[Reading]]:
     return {round(float(np.mean([elevation_of(r) for r in group]))): group for group in groups}
 
 
-def elevation_of(reading: Reading) -> float:
+def elevation_of(reading: HoverChannel) -> float:
     return reading.place.elevation_deg
 
 
-def points(readings: list[Reading], name: str, value: Callable[[Reading], Any]) -> dict[str, Any]:
+def points(readings: list[HoverChannel], name: str, value: Callable[[HoverChannel], Any]) -> dict[str, Any]:
     """Columns for a value against elevation, with the hover that each point comes from."""
     return {
         "elevation_deg": [elevation_of(r) for r in readings],
@@ -93,7 +93,7 @@ def points(readings: list[Reading], name: str, value: Callable[[Reading], Any]) 
     }
 
 
-def origin(readings: list[Reading]) -> dict[str, Any]:
+def origin(readings: list[HoverChannel]) -> dict[str, Any]:
     """Columns that lead from each point back to its row of ``hovers.csv``."""
     return {
         "flight": [r.flight.name for r in readings],
@@ -102,7 +102,7 @@ def origin(readings: list[Reading]) -> dict[str, Any]:
     }
 
 
-def series(readings: Iterable[Reading]) -> list[tuple[str, list[Reading], dict[str, Any]]]:
+def series(readings: Iterable[HoverChannel]) -> list[tuple[str, list[HoverChannel], dict[str, Any]]]:
     """Label, readings and style for each platform and orientation. Facing is filled, and away is open."""
     found = []
     for (platform, way), group in grouped(
@@ -123,7 +123,7 @@ def by_link(items: Iterable[Linked]) -> dict[str, list[Linked]]:
     return {link: links[link] for link in sorted(links, key=lambda link: "VDH".index(link[1]))}
 
 
-def usual_range_m(readings: Iterable[Reading]) -> float:
+def usual_range_m(readings: Iterable[HoverChannel]) -> float:
     """The horizontal range that figures scale to: the median, to three digits, of the hovers not overhead."""
     ranges_m = [r.place.horizontal_m for r in readings if not is_overhead(elevation_of(r))]
     return float(f"{np.median(ranges_m or [1.0]):.3g}")
@@ -140,7 +140,7 @@ def unbroken(text: str) -> str:
     return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def elevation_axis(axes: Any, readings: Iterable[Reading]) -> None:
+def elevation_axis(axes: Any, readings: Iterable[HoverChannel]) -> None:
     """The same span of elevation in every figure, unless the receiver was the lower end."""
     axes.set_xlabel(ELEVATION_LABEL)
     lowest = min(0.0, *map(elevation_of, readings))
@@ -149,7 +149,7 @@ def elevation_axis(axes: Any, readings: Iterable[Reading]) -> None:
 
 
 def link_panels(
-    name: str, caption: str, readings: list[Reading], column: str, value: Callable[[Reading], Any]
+    name: str, caption: str, readings: list[HoverChannel], column: str, value: Callable[[HoverChannel], Any]
 ) -> Plot:
     """A value against elevation, with a panel for each link of ``by_link``."""
     links = by_link(readings)

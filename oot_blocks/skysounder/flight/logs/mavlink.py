@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from skysounder.cautions import Caution
 from skysounder.flight.track import EARLIEST_UTC_NS, LATEST_UTC_NS, Fix, Track, is_fix
 
 MESSAGES = ("SYSTEM_TIME", "GPS_RAW_INT", "ATTITUDE", "EXTENDED_SYS_STATE", "GLOBAL_POSITION_INT")
@@ -155,6 +156,10 @@ def read_tlog(data: bytes, source: str) -> Track:
             waiting = []
         fixes.append(fix)
     on_station_clock += len(waiting)
-    note = f"{on_station_clock} rows have no GPS time, and are timed by the ground station's clock"
-    notes = (note,) if on_station_clock else ()
-    return Track.from_fixes(fixes, kind="tlog", source=source, skipped=parser.skipped + damaged, notes=notes)
+    text = f"{on_station_clock} rows have no GPS time, and are timed by the ground station's clock"
+    cautions = (
+        (Caution("time_assumed", text, "check it against the recording's clock"),) if on_station_clock else ()
+    )
+    return Track.from_fixes(
+        fixes, kind="tlog", source=source, skipped=parser.skipped + damaged, cautions=cautions
+    )

@@ -9,6 +9,7 @@ import pynmea2
 
 from skysounder.errors import InputError
 from skysounder.flight.track import EARLIEST_UTC_NS, LATEST_UTC_NS, Fix, Track, is_fix
+from skysounder.spelling import option
 from skysounder.utc import NS_PER_S, parse_utc
 
 MAX_LINE_CHARACTERS = 4096
@@ -117,11 +118,12 @@ def read_nmea(text: str, source: str, day: str | None) -> Track:
     if near_utc_ns is None and scout.has_gga:
         if day is None:
             raise InputError(
-                f"{source}: has no RMC or ZDA sentence, so no date; give --date YYYY-MM-DD (UTC)"
+                f"{source}: has no RMC or ZDA sentence, so no date; give "
+                f"{option('--date', 'YYYY-MM-DD')} (UTC)"
             )
         near_utc_ns = parse_utc(f"{day} 12:00:00")
         if near_utc_ns is None:
-            raise InputError(f"{source}: {day!r:.40} is no date; give --date YYYY-MM-DD")
+            raise InputError(f"{source}: {day!r:.40} is no date; give {option('--date', 'YYYY-MM-DD')}")
     parser = NmeaParser(near_utc_ns=near_utc_ns)
     parser.has_gga = "GGA," in text
     fixes = [fix for line in lines if (fix := parser.feed(line))]

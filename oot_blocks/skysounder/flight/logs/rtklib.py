@@ -5,6 +5,7 @@ import re
 
 import pymap3d
 
+from skysounder.cautions import Caution
 from skysounder.errors import InputError
 from skysounder.flight.gps_time import gps_to_utc_ns, week_to_ns
 from skysounder.flight.track import EARLIEST_UTC_NS, LATEST_UTC_NS, Datum, Fix, Track, is_fix
@@ -97,6 +98,12 @@ def read_solution(text: str, source: str) -> Track:
     parser = LlhParser()
     fixes = [fix for line in text.splitlines() if (fix := parser.feed(line))]
     headed = _has_header(text)
-    notes = () if headed else ("it has no header, so its times are taken to be GPS time",)
+    assumed = Caution(
+        "time_assumed",
+        "it has no header, so its times are taken to be GPS time",
+        "check it against the recording's clock",
+    )
     kind = "rtklib" if headed else "llh"
-    return Track.from_fixes(fixes, kind=kind, source=source, skipped=parser.skipped, notes=notes)
+    return Track.from_fixes(
+        fixes, kind=kind, source=source, skipped=parser.skipped, cautions=() if headed else (assumed,)
+    )

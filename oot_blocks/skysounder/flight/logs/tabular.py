@@ -1,16 +1,17 @@
 """Flight logs in CSV: our plain form, DJI exports from AirData and Litchi, and any other by a mapping."""
 
 import difflib
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.flight.gps_time import gps_to_utc_ns
 from skysounder.flight.track import EARLIEST_UTC_NS, Datum, Track
+from skysounder.spelling import option
 from skysounder.tables import Table, parse_table
 from skysounder.tables.names import Name, fold, unit_scale
 from skysounder.utc import NS_PER_S, format_utc
@@ -36,7 +37,6 @@ _WORDS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes"), 1.0) | dict.fromkeys(
 )
 _MAX_ELAPSED_S = 1e9
 _COARSE_DEG = 1e-5
-_log = logging.getLogger(__name__)
 
 
 def read_csv_log(text: str, source: str, columns: Mapping[str, str], date_order: str | None) -> Track:
@@ -52,7 +52,7 @@ def read_csv_log(text: str, source: str, columns: Mapping[str, str], date_order:
     names.update(columns)
     _check_complete(table, names)
     height = next(height for height in _HEIGHTS if {f"{height}_m", f"{height}_ft"} & set(names))
-    utc_ns, notes = _times(table, names, date_order)
+    utc_ns, cautions = _times(table, names, date_order)
     place = np.array([table.numbers(names[key]) for key in ("latitude", "longitude")])
     _check_digits(place, source)
     fields: dict[str, Any] = {f"{angle}_deg": _numbers(table, names, angle, "deg") for angle in _ANGLES}
@@ -68,7 +68,7 @@ def read_csv_log(text: str, source: str, columns: Mapping[str, str], date_order:
         source=source,
         simulated=table.has("simulated") and bool((_states(table, "simulated") == 1).any()),
         skipped=int(table.truncated),
-        notes=notes,
+        cautions=cautions,
     )
 
 
@@ -97,17 +97,19 @@ def _check_complete(table: Table, names: Mapping[str, str]) -> None:
         listed = ", ".join(f"{column:.24}" for column in table.columns[:12])
         raise InputError(
             f"{table.source}: is no flight log that we know, as it has no {', '.join(missing)} among "
-            f"{listed}; name its columns, as in --column {missing[0]}=HEADER"
+            f"{listed}; name its columns, as in {option('--column', missing[0] + '=HEADER')}"
         )
 
 
 def _check_digits(place: np.ndarray, source: str) -> None:
     steps = place[:, np.isfinite(place).all(axis=0) & place.any(axis=0)] / _COARSE_DEG
     if steps.size and np.ptp(steps, axis=1).any() and np.abs(steps - np.round(steps)).max() < 1e-4:
-        _log.warning(
-            "%s: its positions are rounded to a metre or more, which hides a hover's motion; "
-            "if a spreadsheet dropped the digits, use the original file",
-            source,
+        warn(
+            Caution(
+                "coarse_positions",
+                f"{source}: its positions are rounded to a metre or more, which hides a hover's motion",
+                "if a spreadsheet dropped the digits, use the original file",
+            )
         )
 
 
@@ -130,7 +132,7 @@ def _states(table: Table, name: str) -> np.ndarray:
     return np.array([_WORDS.get(fold(cell), np.nan) for cell in table.text(name)])
 
 
-def _times(table: Table, names: Mapping[str, str], date_order: str | None) -> tuple[Any, tuple[str, ...]]:
+def _times(table: Table, names: Mapping[str, str], date_order: str | None) -> tuple[Any, tuple[Caution, ...]]:
     key = "time_utc" if "time_utc" in names else "time_gps"
     stamps = np.maximum(table.times(names[key], date_order=date_order), 0)
     if key == "time_gps":
@@ -147,7 +149,12 @@ def _times(table: Table, names: Mapping[str, str], date_order: str | None) -> tu
     zeros = (stamps - elapsed_ns)[both]
     at_rollovers = np.sort(zeros[1:][np.diff(stamps[both]) > 0])
     if not at_rollovers.size:
-        return np.where(running, zeros[0] + elapsed_ns, 0), ("its clock never ticks, so the start is rough",)
+        rough = Caution(
+            "time_assumed",
+            "its clock never ticks, so the start is rough",
+            "check it against the recording's clock",
+        )
+        return np.where(running, zeros[0] + elapsed_ns, 0), (rough,)
     zero_ns = at_rollovers[len(at_rollovers) // 2]
     if np.mean(np.abs(at_rollovers - zero_ns) > 2 * NS_PER_S) > 0.05:
         raise InputError(

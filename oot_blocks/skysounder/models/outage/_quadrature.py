@@ -6,7 +6,6 @@ rule's nodes approach each null geometrically, as deep as the link's margin call
 """
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, gammainc, gammaln
 
-from skysounder.errors import RangeWarning
+from skysounder.cautions import Caution, warn_of_range
 
 REACH_SIGMAS = 8.0
 """Jitter is followed this far. What lies beyond has a probability of 1e-15."""
@@ -91,11 +90,12 @@ def graded_rule(
     step = _RULE_STEP / resolution.refinement
     if length / step > most_nodes and resolution.refinement > 1:
         step = min(length / most_nodes, _RULE_STEP)
-        warnings.warn(
-            "so large an m with so many side lobes in reach may put the quadrature over 0.5 % off; "
-            "check it by Monte Carlo",
-            RangeWarning,
-            stacklevel=2,
+        warn_of_range(
+            Caution(
+                "quadrature_coarse",
+                "so large an m with so many side lobes in reach may put the quadrature over 0.5 % off",
+                "check it by Monte Carlo",
+            )
         )
     nodes, weights = [], []
     for start, stop in pairwise(edges):

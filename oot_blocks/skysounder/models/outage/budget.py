@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from skysounder.models._checks import within
+from skysounder.checks import within
 from skysounder.models.pathloss_standards import rural_first_slope_db
 from skysounder.units import from_db
 

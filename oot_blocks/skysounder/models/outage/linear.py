@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from skysounder.models._checks import one_of, whole, within
+from skysounder.checks import one_of, whole, within
 from skysounder.models.outage._quadrature import (
     REACH_SIGMAS,
     STEADY_RAD,

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skysounder.checks import within
 from skysounder.errors import InputError
-from skysounder.models._checks import within
 from skysounder.models.outage._quadrature import GainLaw, Resolution, fading_cdf, fading_density
 from skysounder.models.outage._relay import LOUDEST_FADE, combined_hops
 from skysounder.models.outage.linear import LinearArray

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from skysounder.models._checks import whole
+from skysounder.checks import whole
 from skysounder.models.outage.links import LOG_PER_DB, Link, level
 
 MAX_DRAWS = 10**11

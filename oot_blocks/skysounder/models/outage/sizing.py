@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skysounder.checks import whole
 from skysounder.errors import InputError
-from skysounder.models._checks import whole
 from skysounder.models.outage._quadrature import Resolution, fading_cdf, spread_on_grid
 from skysounder.models.outage.links import LOG_PER_DB, DirectLink, Link, level
 from skysounder.models.outage.square import SquareArray

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import i0e
 
+from skysounder.checks import one_of, whole, within
 from skysounder.errors import InputError
-from skysounder.models._checks import one_of, whole, within
 from skysounder.models.outage._quadrature import (
     REACH_SIGMAS,
     STEADY_RAD,

@@ -1,0 +1,1 @@
+"""This installation: its health, its bundle for the radio, and how it starts Companion."""

@@ -1,0 +1,55 @@
+"""The options of the commands that measure samples."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from skysounder.dsp import Settings
+    from skysounder.recording import Recording
+
+
+def add_estimator_options(parser: argparse.ArgumentParser) -> None:
+    """``--window``, ``--k-method``, ``--pair`` and ``--cal``."""
+    group = parser.add_argument_group("estimators")
+    group.add_argument("--window", type=int, default=3000, metavar="N", help="samples per window (3000)")
+    group.add_argument(
+        "--k-method",
+        choices=("mle", "iq", "moment"),
+        default="mle",
+        help="how each window's K is found (mle)",
+    )
+    group.add_argument(
+        "--pair",
+        type=int,
+        nargs=2,
+        default=(0, 1),
+        metavar=("CO", "CROSS"),
+        help="the co-polar and cross-polar channel, for XPD and correlation (0 1)",
+    )
+    group.add_argument(
+        "--cal",
+        metavar="FILE",
+        help="a calibration file, or 'volts' to read samples as peak volts into 50 ohm (dBFS + 10)",
+    )
+
+
+def add_raw_options(parser: argparse.ArgumentParser) -> None:
+    """``--rate`` and ``--datatype``, for samples without usable metadata."""
+    group = parser.add_argument_group("raw I/Q")
+    group.add_argument("--rate", type=float, metavar="HZ", help="the sample rate, where the file has none")
+    group.add_argument("--datatype", metavar="TYPE", help="a SigMF datatype, such as cf32_le or ci16_le")
+
+
+def settings_from(args: argparse.Namespace) -> "Settings":
+    """The settings that ``add_estimator_options`` collected, before any calibration."""
+    from skysounder.dsp import Settings
+
+    return Settings(window=args.window, k_method=args.k_method, pair=tuple(args.pair))
+
+
+def recording_from(args: argparse.Namespace, path: str | Path) -> "Recording":
+    """Open a recording with what ``add_raw_options`` collected."""
+    from skysounder.recording import open_recording
+
+    return open_recording(path, sample_rate_hz=args.rate, datatype=args.datatype)

@@ -1,0 +1,176 @@
+"""The rules that turn a summary into cautions, alike for a recording, a hover and a live stream."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skysounder.cautions import Caution
+from skysounder.dsp import ChannelSummary, Summary
+from skysounder.dsp.flags import FLAG_CAUTIONS
+from skysounder.recording import Recording
+from skysounder.recording.bench_points import FREQUENCY_TOLERANCE
+
+# Tones further apart than this share of the sample rate come from different sources.
+SAME_TONE_SHARE = 1 / 64
+# With n of them the scatter's power is known to about 1/sqrt(n) at best, and a short record reads high.
+_MIN_INDEPENDENT_SAMPLES = 10
+# This close under the bench's K, the rig's own scatter is half of what was measured.
+_NEAR_CEILING_DB = 3.0
+# A Rice envelope's spread in dB follows from its K. This far off, with this many samples, it is not Rice.
+_SPREAD_RATIO, _SPREAD_SAMPLES = 1.3, 100
+_EXPLAIN_SPREAD = {"clipped", "dc_spur", "modulated", "drifting"}
+_OF_EVERY_CHANNEL = ("gap", "truncated")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """What the rules need to know of the samples, beyond their summary.
+
+    ``dc_in_band`` is false behind our own front end, which moves DC out of it. ``k_ceilings_db`` holds each
+    channel's K on the bench, and ``cautions`` what was doubtful before the first sample was read.
+    """
+
+    datatype: str = "cf32_le"
+    carriers_hz: Sequence[float] = ()
+    dc_in_band: bool = True
+    k_ceilings_db: Sequence[float | None] = ()
+    cautions: Sequence[Caution] = ()
+
+    @classmethod
+    def of(cls, recording: Recording, span: range) -> "Origin":
+        """Of the samples ``span`` of a recording."""
+        return cls(
+            datatype=recording.datatype,
+            carriers_hz=carriers_hz(recording, span),
+            dc_in_band=has_dc_in_band(recording),
+        )
+
+
+def has_dc_in_band(recording: Recording) -> bool:
+    """Whether it was made otherwise than by `capture` from a radio."""
+    return not isinstance(recording.fields.get("front_end", recording.fields.get("radio")), dict)
+
+
+def is_at_dc(tone_hz: float, sample_rate_hz: float) -> bool:
+    """Whether a line is too near 0 Hz to be told from a DC offset: 3.2 Hz at 32 kS/s."""
+    return abs(tone_hz) < 1e-4 * sample_rate_hz
+
+
+def carriers_hz(recording: Recording, span: range) -> list[float]:
+    """The centre frequency of each segment that has samples in ``span``, where it is known."""
+    return [
+        segment.frequency_hz
+        for segment in recording.segments
+        if segment.frequency_hz
+        and segment.sample_start < span.stop
+        and span.start < segment.sample_start + segment.samples
+    ]
+
+
+def _rice_spread_db(k_db: float) -> float:
+    """The standard deviation of ``20 log10 r`` under Rice fading, by the midpoint rule."""
+    steps = np.linspace(-5, 5, 100)
+    scatter = steps[:, None] + 1j * steps
+    weights, level_db = np.exp(-(np.abs(scatter) ** 2)), 20 * np.log10(np.abs(10 ** (k_db / 20) + scatter))
+    level_db -= np.average(level_db, weights=weights)
+    return float(np.sqrt(np.average(level_db**2, weights=weights)))
+
+
+def _is_not_rice(channel: ChannelSummary) -> bool:
+    if channel.k_db is None or channel.k_db > 50 or not channel.shadowing_db:
+        return False  # above that the levels' histogram is too coarse
+    if (channel.independent_samples or 0) < _SPREAD_SAMPLES or _EXPLAIN_SPREAD & set(channel.flags):
+        return False
+    return not 1 / _SPREAD_RATIO < channel.shadowing_db / _rice_spread_db(channel.k_db) < _SPREAD_RATIO
+
+
+def _extent(flag: str, channel: ChannelSummary) -> str:
+    """What was measured of a flag."""
+    found = []
+    if flag == "modulated" and channel.modulation_hz is not None:
+        found.append(f"{channel.modulation_hz:.1f} Hz, {channel.modulation_depth:.1%} deep")
+    if flag == "modulated" and channel.interference_dbc is not None:
+        found.append(f"another signal at {channel.interference_dbc:.0f} dBc")
+    if flag == "drifting" and channel.drift_db is not None:
+        found.append(f"{channel.drift_db:+.1f} dB")
+    return f" ({', '.join(found)})" if found else ""
+
+
+def _of_flags(summary: Summary) -> Iterator[Caution]:
+    for flag in summary.flags:
+        caution = FLAG_CAUTIONS[flag]
+        if flag in _OF_EVERY_CHANNEL:
+            yield caution
+            continue
+        for index, channel in enumerate(summary.channels):
+            if flag in channel.flags:
+                yield replace(caution, text=caution.text + _extent(flag, channel), channel=index)
+
+
+def _of_whole(summary: Summary, window: int, origin: Origin) -> Iterator[Caution]:
+    if not summary.windows:
+        yield Caution(
+            "no_windows",
+            f"no stretch is as long as one window of {window}, so there are no rows",
+            "record for longer, or shorten the window",
+        )
+    carriers = origin.carriers_hz
+    if carriers and max(carriers) - min(carriers) > FREQUENCY_TOLERANCE * abs(carriers[0]):
+        yield Caution(
+            "several_carriers",
+            f"the summary pools carriers from {min(carriers) / 1e6:g} to {max(carriers) / 1e6:g} MHz",
+            "choose one with --start-s and --duration",
+        )
+    tones_hz = [c.tone_hz for c in summary.channels if c.tone_hz is not None and "no_tone" not in c.flags]
+    if tones_hz and max(tones_hz) - min(tones_hz) > SAME_TONE_SHARE * summary.sample_rate_hz:
+        yield Caution(
+            "different_tones",
+            f"the channels hear different tones, at {min(tones_hz):+.0f} and {max(tones_hz):+.0f} Hz, "
+            "so XPD and correlation may compare a spur with the link",
+            "check each channel's spectrum",
+        )
+
+
+def _of_channel(summary: Summary, index: int, origin: Origin, skipped: int) -> Iterator[Caution]:
+    channel = summary.channels[index]
+    if (unused := summary.samples - skipped - channel.samples_used) > 0:
+        # Integers or doubles that are read as float32 are mostly NaN or huge.
+        misread = "non_finite" in channel.flags and unused > channel.samples_used
+        remedy = f"check that the file is really {origin.datatype}" if misread else "check the recorder"
+        yield Caution("samples_left_out", f"left out {unused} samples in windows of zeros or NaN", remedy)
+    if channel.tone_hz is None or "no_tone" in channel.flags:
+        return
+    if origin.dc_in_band and is_at_dc(channel.tone_hz, summary.sample_rate_hz):
+        yield Caution(
+            "tone_at_dc",
+            "its tone is at 0 Hz, where a receiver's DC offset looks the same",
+            "check that it was on the air",
+        )
+    if (count := channel.independent_samples) is not None and count < _MIN_INDEPENDENT_SAMPLES:
+        yield Caution(
+            "few_independent_samples",
+            f"its fading gives {count} independent samples, too few to trust K",
+            "record for longer",
+        )
+    if _is_not_rice(channel):
+        yield Caution(
+            "not_rice",
+            "its envelope is far from Rice, so K misleads",
+            "look for bursts of interference or drop-outs",
+        )
+    ceiling_db = origin.k_ceilings_db[index] if origin.k_ceilings_db else None
+    if ceiling_db is not None and channel.k_db is not None and channel.k_db > ceiling_db - _NEAR_CEILING_DB:
+        yield Caution(
+            "k_near_ceiling",
+            f"its K is near the bench's {ceiling_db:.1f} dB through a cable, so it may describe the rig",
+            "report it as a lower bound",
+        )
+
+
+def judge(summary: Summary, window: int, origin: Origin, *, skipped: int = 0) -> list[Caution]:
+    """Every reason to doubt a summary. ``skipped`` counts samples that a live stream had no time for."""
+    found = [*origin.cautions, *_of_flags(summary), *_of_whole(summary, window, origin)]
+    for index in range(len(summary.channels)):
+        found += [replace(caution, channel=index) for caution in _of_channel(summary, index, origin, skipped)]
+    return found

@@ -1,0 +1,154 @@
+"""All that `analyze` works out for one recording."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+from skysounder.analysis.judging import Origin, judge
+from skysounder.analysis.results import WindowsCsv, summary_document
+from skysounder.analysis.streaming import analyze
+from skysounder.cautions import Caution, collecting
+from skysounder.dsp import Settings, Sounder, Summary, Windows
+from skysounder.errors import InputError
+from skysounder.recording import Calibration, Recording, Setup, open_recording, stored_calibration
+from skysounder.recording.stated_setup import complete_setup
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """What `analyze_recording` found.
+
+    Attributes
+    ----------
+    recording : Recording
+        The recording that was measured.
+    span : range
+        The samples of it that were used.
+    summary : Summary
+        The figures of those samples.
+    cautions : list of Caution
+        Every reason to doubt them, the raised flags included.
+    document : dict
+        The content of ``summary.json``.
+    sounder : Sounder
+        The finished estimator, for its histograms, spectra and settings.
+    """
+
+    recording: Recording
+    span: range
+    summary: Summary
+    cautions: list[Caution]
+    document: dict[str, Any]
+    sounder: Sounder
+
+
+def check_part(start_s: float, duration_s: float | None) -> None:
+    """Refuse a part that no recording has."""
+    if not (0 <= start_s < math.inf and (duration_s is None or duration_s > 0)):
+        raise InputError("--start-s must be 0 or more, and --duration above 0")
+
+
+def span_of(recording: Recording, start_s: float, duration_s: float | None) -> range:
+    """The samples of a part that is given in seconds."""
+    check_part(start_s, duration_s)
+    span = range(*recording.sample_at([start_s, start_s + (duration_s or math.inf)]).tolist())
+    if recording.samples and not span:
+        raise InputError(
+            f"{recording.path}: no sample lies in the chosen part of its {recording.duration_s:g} s; "
+            "change --start-s or --duration"
+        )
+    return span
+
+
+def analyze_recording(
+    recording: Recording | str | os.PathLike[str],
+    settings: Settings | None = None,
+    *,
+    calibration: Calibration | None = None,
+    start_s: float = 0.0,
+    duration_s: float | None = None,
+    serial: str | None = None,
+    gain_db: Sequence[float] | None = None,
+    frequency_hz: float | None = None,
+    windows_csv: str | os.PathLike[str] | None = None,
+    on_windows: Callable[[Windows], object] | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> Analysis:
+    """Measure a recording and judge the result, as the ``analyze`` command does.
+
+    Parameters
+    ----------
+    recording : Recording or path
+        Open raw I/Q with `open_recording` first, to give its rate.
+    settings : Settings, optional
+        The window, the K method and the pair of channels.
+    calibration : Calibration, optional
+        By default the one stored with the recording, if any.
+    start_s, duration_s : float
+        The part to use, in seconds from the first sample. By default all of it.
+    serial, gain_db, frequency_hz : optional
+        The radio's serial, its gain in dB for all channels or each, and the carrier in Hz. They choose the
+        calibration's points where the recording does not say.
+    windows_csv : path, optional
+        Write ``windows.csv`` to this file, replacing it.
+    on_windows : callable, optional
+        Gets each batch of `Windows` as it is done.
+    progress : callable, optional
+        Gets the number of samples per channel in each block that was read.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    InputError
+        If the recording cannot be read, has no sample in that part, or contradicts a stated setting.
+
+    Examples
+    --------
+    >>> from skysounder.resources import resource_dir
+    >>> result = analyze_recording(resource_dir("recordings") / "hover", duration_s=0.05)
+    >>> "no_windows" in [caution.code for caution in result.cautions]
+    True
+    """
+    recording = recording if isinstance(recording, Recording) else open_recording(recording)
+    span, settings = span_of(recording, start_s, duration_s), settings or Settings()
+    origin, setup = Origin.of(recording, span), Setup.of(recording)
+    if origin.carriers_hz and origin.carriers_hz[0] != recording.frequency_hz:  # retuned since its start
+        setup = replace(setup, frequency_hz=origin.carriers_hz[0])
+    setup = complete_setup(setup, recording.path, serial=serial, gains_db=gain_db, frequency_hz=frequency_hz)
+    with collecting() as heard, ExitStack() as stack:
+        if calibration := calibration or stored_calibration(recording):
+            settings = calibration.apply(settings, setup)
+            origin = replace(origin, k_ceilings_db=calibration.k_ceiling_db(setup))
+        sinks = [on_windows] if on_windows else []
+        if windows_csv is not None:
+            table = WindowsCsv(os.fspath(windows_csv), recording.channels, settings.calibrated)
+            sinks.append(stack.enter_context(table).write)
+        sounder = analyze(
+            recording,
+            settings,
+            start=span.start,
+            stop=span.stop,
+            on_windows=lambda windows: [sink(windows) for sink in sinks],
+            progress=progress,
+        )
+    summary = sounder.summary()
+    cautions = [*recording.cautions, *heard, *judge(summary, settings.window, origin)]
+    document = summary_document(
+        summary,
+        settings,
+        source=recording.path.name,
+        sample_start=span.start,
+        frequency_hz=next(iter(origin.carriers_hz), setup.frequency_hz),
+        simulated=recording.simulated,
+        calibration=calibration.name if calibration else None,
+        cautions=cautions,
+    )
+    return Analysis(
+        recording=recording, span=span, summary=summary, cautions=cautions, document=document, sounder=sounder
+    )

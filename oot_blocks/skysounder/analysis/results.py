@@ -1,0 +1,113 @@
+"""``windows.csv`` and ``summary.json``, as ``analyze``, ``capture`` and the blocks all write them."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skysounder import __version__
+from skysounder.analysis.judging import Origin, judge
+from skysounder.dsp import Settings, Summary, Windows, flag_names
+from skysounder.utc import format_utc
+from skysounder.writing import CSV_DECIMALS, CSV_SIGNIFICANT_DIGITS, plain
+
+__all__ = ["SUMMARY_FORMAT", "WindowsCsv", "summary_document", "window_columns", "window_rows"]
+
+SUMMARY_FORMAT = "skysounder-summary/1"
+_TEXT_COLUMNS = ("time_utc", "flags")
+
+
+def _quantities(calibrated: bool) -> list[str]:
+    return ["rss_dbfs", *(["rss_dbm"] if calibrated else []), "k_db", "snr_db", "tone_hz"]
+
+
+def window_columns(channels: int, calibrated: bool = False) -> list[str]:
+    """The header of ``windows.csv``."""
+    per_channel = (f"{name}_{i}" for i in range(channels) for name in _quantities(calibrated))
+    return ["sample_start", "time_s", "time_utc", *per_channel, "xpd_db", "rho", "flags"]
+
+
+def _columns(windows: Windows) -> dict[str, Any]:
+    channels, calibrated = len(windows.rss_dbfs), windows.rss_dbm is not None
+    times: Any = [None] * len(windows)
+    if windows.utc_ns is not None:
+        rounded = ((windows.utc_ns + 500) // 1000).astype("datetime64[us]")
+        times = np.datetime_as_string(rounded, timezone="UTC").tolist()
+    values = [windows.sample_start, windows.time_s, times]
+    values += [getattr(windows, name)[i] for i in range(channels) for name in _quantities(calibrated)]
+    flags = [
+        flag_names(bits) if bits else [] for bits in np.bitwise_or.reduce(windows.flags, axis=0).tolist()
+    ]
+    values += [windows.xpd_db, windows.rho, flags]
+    return dict(zip(window_columns(channels, calibrated), values, strict=True))
+
+
+def window_rows(windows: Windows) -> list[dict[str, Any]]:
+    """One mapping per window, under the names of ``windows.csv``.
+
+    Numbers are Python's, with NaN where unknown. ``flags`` is a list, and ``time_utc`` text or ``None``.
+    """
+    columns = _columns(windows)
+    lists = (column if name in _TEXT_COLUMNS else column.tolist() for name, column in columns.items())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+class WindowsCsv:
+    """Writes ``windows.csv`` row by row, replacing any file at ``path``. Also a context manager."""
+
+    def __init__(self, path: Path | str, channels: int, calibrated: bool = False) -> None:
+        names = window_columns(channels, calibrated)
+        self._row = "%d,%.9f,%s," + "%.*f," * (len(names) - 4) + "%s\n"
+        self._file = Path(path).open("w", encoding="utf-8", newline="")  # noqa: SIM115
+        self._file.write(",".join(names) + "\n")
+
+    def write(self, windows: Windows) -> None:
+        """Append windows."""
+        if not len(windows):
+            return
+        # One % per row, with the decimals worked out in bulk: cell by cell, this would outweigh the DSP.
+        start, time_s, time_utc, *measured, flags = _columns(windows).values()
+        numbers = np.array(measured, np.float64)
+        exponent = np.floor(np.log10(np.where(np.isfinite(numbers) & (numbers != 0), np.abs(numbers), 1)))
+        decimals = np.maximum(CSV_DECIMALS, CSV_SIGNIFICANT_DIGITS - 1 - exponent).astype(int)
+        cells = [start.tolist(), time_s.tolist(), [text or "" for text in time_utc]]
+        for pair in zip(decimals.tolist(), numbers.tolist(), strict=True):
+            cells += pair
+        cells.append(["|".join(names) for names in flags])
+        self._file.write("".join([self._row % row for row in zip(*cells, strict=True)]).replace("nan", ""))
+
+    def flush(self) -> None:
+        """Hand what is buffered to the operating system."""
+        self._file.flush()
+
+    def close(self) -> None:
+        """Finish the file."""
+        self._file.close()
+
+    def __enter__(self) -> "WindowsCsv":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def summary_document(summary: Summary, settings: Settings, **extra: Any) -> dict[str, Any]:
+    """The content of ``summary.json``, in JSON's own types. ``extra`` adds facts about the source.
+
+    Unless it holds ``cautions``, they are those that follow from the summary alone.
+    """
+    if "cautions" not in extra:
+        extra["cautions"] = judge(summary, settings.window, Origin())
+    values = asdict(summary)
+    start_ns = values.pop("start_utc_ns")
+    return plain(
+        {
+            "format": SUMMARY_FORMAT,
+            "skysounder_version": __version__,
+            "start_utc": None if start_ns is None else format_utc(start_ns),
+            **values,
+            "settings": settings,
+            **extra,
+        }
+    )

@@ -1,0 +1,66 @@
+"""Feed a recording to the estimator, with its gaps, times and clipping."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from skysounder.dsp import Settings, Sounder, Windows
+from skysounder.dsp.sounder import BATCH_SAMPLES
+from skysounder.errors import InputError
+from skysounder.recording import Recording
+from skysounder.sample_time import time_after
+
+
+def analyze(
+    recording: Recording,
+    settings: Settings | None = None,
+    *,
+    start: int = 0,
+    stop: int | None = None,
+    on_windows: Callable[[Windows], object] | None = None,
+    on_samples: Callable[[np.ndarray], object] | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> Sounder:
+    """Measure samples ``start`` to ``stop`` in constant memory, and return the estimator for its summary.
+
+    ``on_windows`` gets the windows as they are done, ``on_samples`` each (channels, n) block that was read
+    (in a buffer that is then reused), and ``progress`` the number of samples per channel in that block.
+    """
+    stop = recording.samples if stop is None else min(stop, recording.samples)
+    if not 0 <= start <= stop:
+        raise InputError(f"{recording.path}: samples {start} to {stop} are not among its {recording.samples}")
+    try:
+        sounder = Sounder(recording.sample_rate_hz, recording.channels, settings)
+    except InputError as error:
+        raise InputError(f"{recording.path}: {error}") from None
+    if recording.truncated and stop == recording.samples:
+        sounder.mark("truncated")
+    clipped = deque(
+        sorted((a for a in recording.annotations if a.label == "clipped"), key=lambda a: a.sample_start)
+    )
+    window = sounder.settings.window
+    step = window * max(1, BATCH_SAMPLES // (window * recording.channels))
+    buffer = np.empty((recording.channels, min(step, stop - start)), np.complex64)
+    for segment in recording.segments:
+        first, last = max(start, segment.sample_start), min(stop, segment.sample_start + segment.samples)
+        if first > last or (first == last and start < stop):
+            continue
+        into_s = (first - segment.sample_start) / recording.sample_rate_hz
+        utc_ns = time_after(segment.utc_ns, first - segment.sample_start, recording.sample_rate_hz)
+        sounder.restart(first, segment.time_s + into_s, utc_ns, gap=first > start and segment.gap_samples > 0)
+        for position in range(first, last, step):
+            count = min(step, last - position)
+            while clipped and clipped[0].sample_start < position + count:
+                note = clipped.popleft()
+                sounder.mark("clipped", note.sample_start, max(note.sample_count, 1), note.channel)
+            samples = recording.read(position, count, out=buffer)
+            windows = sounder.push(samples)
+            if on_windows and len(windows):
+                on_windows(windows)
+            if on_samples:
+                on_samples(samples)
+            if progress:
+                progress(count)
+    sounder.finish()
+    return sounder

@@ -1,0 +1,74 @@
+"""The CSV sink."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from skysounder.blocks._runtime.base import Failures, Kept, first_free
+from skysounder.blocks._runtime.messages import from_message
+from skysounder.blocks._runtime.senders import drain
+from skysounder.errors import InputError
+from skysounder.writing import csv_lines
+
+
+class csv_sink(Kept, gr.basic_block):
+    """Writes each dictionary sent to the port ``in`` as a row. The first one's keys are the columns.
+
+    An existing file is refused, or with ``numbered`` the next free one of ``name-2.csv``, ... is taken.
+    Each row reaches the operating system whole and at once. ``rows`` counts them, and ``error`` holds
+    the first failure.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, numbered: bool = False) -> None:
+        gr.basic_block.__init__(self, "csv_sink", None, None)
+        wanted = Path(path).expanduser().absolute()
+        if wanted.is_dir():
+            raise InputError(f"{wanted}: is a folder; give the CSV file's name")
+        if numbered:
+            stem = first_free(wanted.stem, lambda stem: os.path.lexists(wanted.with_stem(stem)))
+            wanted = wanted.with_stem(stem)
+        wanted.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            wanted.touch(exist_ok=False)
+        except FileExistsError:
+            raise InputError(f"{wanted}: exists and is not overwritten; give another name") from None
+        self.path = wanted
+        self.rows = 0
+        self._columns: list[str] = []
+        self._failures = Failures("CSV sink")
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self._on_message)
+
+    @property
+    def error(self) -> Exception | None:
+        return self._failures.first
+
+    def stop(self) -> bool:
+        for message in drain(self, "in"):
+            self._on_message(message)
+        return True
+
+    def _on_message(self, message: Any) -> None:
+        try:
+            self._append(from_message(message))
+        except Exception as error:  # noqa: BLE001 (raised here, it would end the block's thread)
+            self._failures.add(error, "a row was left out")
+
+    def _append(self, row: dict[str, Any]) -> None:
+        columns = self._columns or list(row)
+        if not row or row.keys() - set(columns):
+            raise InputError(f"{self.path}: a message does not fit the columns; give each kind its own sink")
+        if isinstance(row.get("time_s"), float) and row["time_s"] >= 0:
+            row["time_s"] = f"{row['time_s']:.9f}"  # seven digits would not tell samples apart
+        header = [] if self._columns else [columns]
+        content = csv_lines([*header, [row.get(column) for column in columns]]).encode()
+        with self.path.open("ab", buffering=0) as file:
+            size = file.tell()
+            if file.write(content) != len(content):
+                file.truncate(size)  # half a number would read as another number
+                raise InputError(f"{self.path}: the disk is full; free some space")
+        self._columns = columns
+        self.rows += 1

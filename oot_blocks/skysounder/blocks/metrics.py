@@ -1,0 +1,319 @@
+"""Every metric of every window as messages, from the estimator that `analyze` uses."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from skysounder import dsp
+from skysounder.analysis.judging import Origin, judge
+from skysounder.analysis.results import window_rows
+from skysounder.blocks._runtime import tags
+from skysounder.blocks._runtime.backlog import STOP_TIMEOUT_S, Backlog
+from skysounder.blocks._runtime.base import Failures, Kept, keeps_thread_state
+from skysounder.blocks._runtime.flag_runs import FlagRuns
+from skysounder.blocks._runtime.messages import to_message
+from skysounder.blocks._runtime.senders import begin_sending, has_listener
+from skysounder.blocks._runtime.stream_clock import Change, StreamClock
+from skysounder.cautions import Caution, warn
+from skysounder.checks import finite_number, whole, within
+from skysounder.errors import InputError, SkySounderError
+from skysounder.recording import Annotation
+from skysounder.recording.limits import MAX_CHANNELS
+from skysounder.sample_time import time_after
+
+MAX_BACKLOG_S = 2.0
+MAX_GATHER_S = 1.0
+# How often a listener hears the cautions. They are repeated, as it may have joined late.
+CAUTIONS_INTERVAL_S = 5.0
+_MAX_WAIT_S = 1.0
+_DROPPED = Caution(
+    "windows_dropped",
+    "windows were left out of the live metrics",
+    "'analyze' on the recording gives them all",
+)
+_METRICS, _EVENT, _ANNOTATIONS = _PORTS = [pmt.intern(name) for name in ("metrics", "event", "annotations")]
+
+
+@dataclass
+class _Run:
+    """Samples of one segment, or only their count if they were dropped, and what their tags said."""
+
+    start: int
+    count: int
+    segment: Change
+    samples: list[np.ndarray] | None
+    marks: list[Annotation] = field(default_factory=list)
+
+
+def _joined(runs: list[_Run]) -> _Run:
+    """Consecutive runs of one segment, none of them dropped, as one."""
+    if len(runs) == 1:
+        return runs[0]
+    samples = [np.concatenate(parts) for parts in zip(*(run.samples or [] for run in runs), strict=True)]
+    marks = [mark for run in runs for mark in run.marks]
+    return _Run(runs[0].start, len(samples[0]), runs[0].segment, samples, marks)
+
+
+@keeps_thread_state
+class metrics(Kept, gr.sync_block):
+    """Measures its inputs and sends one row of ``windows.csv`` per window to the port ``metrics``.
+
+    ``annotations`` sends runs of flagged windows for a SigMF sink, and ``event`` tells of trouble: every
+    five seconds and at the end, it sends the `cautions` if there are any.
+    ``on_windows`` is called with each batch of ``dsp.Windows``, which is cheaper than messages.
+
+    A failure, in ``on_windows`` too, is counted in ``failures`` and the stream goes on. With ``live`` a
+    thread does the work, and what it cannot keep up with is left out and counted in ``dropped_windows``.
+    Otherwise the stream waits, and nothing is dropped. ``finished`` is set after the last window.
+
+    ``gather_s`` lets live samples wait that long, to be measured together. A lone window costs several times
+    as much as one among others, which matters on the radio's own processor.
+    """
+
+    def __init__(
+        self,
+        sample_rate_hz: float,
+        channels: int = 2,
+        settings: dsp.Settings | None = None,
+        *,
+        live: bool = False,
+        on_windows: Callable[[dsp.Windows], object] | None = None,
+        summarise: bool = True,
+        gather_s: float = 0.0,
+    ) -> None:
+        channels = whole("channels", channels, 1, MAX_CHANNELS)
+        self._rate_hz = finite_number("sample_rate_hz", sample_rate_hz, above=0)
+        within("gather_s", gather_s, 0, MAX_GATHER_S, "s")
+        self._gather = gather_s * self._rate_hz
+        if not isinstance(settings, dsp.Settings | None):
+            raise InputError(f"settings is {settings!r}; give, for example, dsp.Settings(window=3000)")
+        self.sounder = dsp.Sounder(self._rate_hz, channels, settings, summarise)
+        gr.sync_block.__init__(self, "metrics", [np.complex64] * channels, None)
+        for port in _PORTS:
+            self.message_port_register_out(port)
+        self.finished = threading.Event()
+        self.latest: dsp.Windows | None = None
+        self.dropped_windows = 0
+        self.origin = Origin()
+        self._live, self._on_windows, self._window = live, on_windows, self.sounder.settings.window
+        self._failures = Failures("metrics")
+        # The scheduler's thread owns these.
+        self._clock = StreamClock(self._rate_hz)
+        self._segment = Change(0, 0, None, None)
+        self._position = self._windows_due = self._shift = 0
+        self._backlog: Backlog | None = None
+        self._gathered: list[_Run] = []
+        # Whichever thread measures owns these.
+        self._measuring = threading.Lock()
+        self._flag_runs = FlagRuns(self._window)
+        self._windows_done = self._resume_at = self._reported_drops = 0
+        self._abandoned = self._cautioned = False
+        self._summarise, self._skipped, self._cautions_due_s = summarise, 0, 0.0
+        dsp.warm_up()
+
+    @property
+    def failures(self) -> int:
+        return self._failures.count
+
+    @property
+    def error(self) -> Exception | None:
+        """The first failure."""
+        return self._failures.first
+
+    def summary(self) -> dsp.Summary:
+        """The summary of the samples that were measured so far."""
+        if not self._measuring.acquire(timeout=0 if self._abandoned else STOP_TIMEOUT_S):
+            raise SkySounderError("the metrics hang, so there is no summary; run 'analyze' on the recording")
+        try:
+            return self.sounder.summary()
+        finally:
+            self._measuring.release()
+
+    def cautions(self) -> list[Caution]:
+        """The reasons to doubt that summary, as `analyze` would give them."""
+        return judge(self.summary(), self._window, self.origin, skipped=self._skipped)
+
+    def start(self) -> bool:
+        self._cautions_due_s = time.monotonic() + CAUTIONS_INTERVAL_S
+        begin_sending(self, _PORTS, self.finished)
+        if self._position:
+            # stop() ended the unfinished window, so the next one begins here.
+            self._segment = self._clock.at(self._position)
+        if self._live:
+            self._backlog = Backlog(max(MAX_BACKLOG_S * self._rate_hz, 2 * self._window))
+        return True
+
+    def stop(self) -> bool:
+        if self._backlog is not None:
+            self._queue_gathered(self._backlog)
+            self._abandoned |= not self._backlog.wait(STOP_TIMEOUT_S)
+            self._backlog.close()
+        if not self._abandoned:
+            self._guarded("the last samples were left out", self._finish)
+            self._guarded("cautions were not sent", self._send_cautions, True)
+        self._count_drops(self._windows_due)
+        self._report_drops()
+        self.finished.set()
+        return True
+
+    def work(self, input_items: Any, output_items: Any) -> int:
+        count = len(input_items[0])
+        self._guarded("samples were not measured", self._take, input_items)
+        self._position += count
+        if self._backlog is not None:
+            # Half the samples' own duration, so the stream still flows at twice real time or more.
+            self._backlog.wait(min(_MAX_WAIT_S, 0.5 * count / self._rate_hz))
+        return count
+
+    def _take(self, inputs: Any) -> None:
+        """Cut the samples at gaps and retunes, and hand each run on."""
+        first, end = self._position, self._position + len(inputs[0])
+        self._shift = first - self.nitems_read(0)
+        found = [self.get_tags_in_window(port, 0, end - first) for port in range(len(inputs))]
+        marks = self._marks(found)
+        changes = [c for c in self._clock.changes(found[0], self._shift) if c.restarts or not c.position]
+        dropping = self._backlog is not None and self._backlog.is_full()
+        start = first
+        for change in [*changes, None]:
+            stop = end if change is None else change.position
+            if stop > start:
+                samples = None if dropping else [x[start - first : stop - first] for x in inputs]
+                self._hand_on(_Run(start, stop - start, self._segment, samples, marks))
+                marks = []
+            start, self._segment = stop, change or self._segment
+
+    def _marks(self, found: list[Any]) -> list[Annotation]:
+        marks = []
+        for channel, channel_tags in enumerate(found):
+            for tag in channel_tags:
+                if pmt.eq(tag.key, tags.TRUNCATED):
+                    marks.append(Annotation(0, 0, "truncated"))
+                elif pmt.eq(tag.key, tags.ANNOTATION):
+                    try:
+                        note = tags.read_annotation(tag.value, tag.offset, channel)
+                    except InputError:
+                        continue  # another program's tag of the same name
+                    if note.label == "clipped":
+                        start, count = note.sample_start + self._shift, max(note.sample_count, 1)
+                        marks.append(Annotation(start, count, note.label, "", note.channel))
+        return marks
+
+    def _hand_on(self, run: _Run) -> None:
+        into = run.start - run.segment.position
+        if self._backlog is not None and (not into or run.samples is None):
+            self._queue_gathered(self._backlog)
+        self._windows_due += (into + run.count) // self._window - into // self._window
+        due = self._windows_due
+        if self._backlog is None:
+            self._process(run, due)
+        elif run.samples is None:
+            self._backlog.put(lambda: self._process(run, due))
+        else:
+            run.samples = [samples.copy() for samples in run.samples]
+            self._gathered.append(run)
+            if run.start + run.count - self._gathered[0].start >= self._gather:
+                self._queue_gathered(self._backlog)
+
+    def _queue_gathered(self, backlog: Backlog) -> None:
+        runs, self._gathered, due = self._gathered, [], self._windows_due
+        if runs:
+            run = _joined(runs)
+            backlog.put(lambda: self._process(run, due), run.count)
+
+    def _process(self, run: _Run, windows_due: int) -> None:
+        if self._abandoned:
+            return
+        with self._measuring:
+            windows = self._guarded("samples were not measured", self._measure, run)
+            if windows is None:
+                self._guarded("samples were not measured", self._recover, run)
+        if self._abandoned:
+            return
+        if windows:
+            self._windows_done += len(windows)
+            self.latest = windows
+            if self._on_windows is not None:
+                self._guarded("windows were not passed on", self._on_windows, windows)
+            self._guarded("windows were not sent", self._publish, windows)
+        self._count_drops(windows_due)
+        if windows:
+            self._report_drops()
+            if time.monotonic() >= self._cautions_due_s:
+                self._guarded("cautions were not sent", self._send_cautions, False)
+
+    def _measure(self, run: _Run) -> dsp.Windows:
+        if run.start == run.segment.position:
+            self._restart(run.segment, run.start, gap=run.segment.lost > 0)
+        for mark in run.marks:
+            self.sounder.mark(mark.label, mark.sample_start, mark.sample_count, mark.channel)
+        passed = min(max(0, self._resume_at - run.start), run.count)
+        if run.samples is None:
+            self.sounder.skip(run.count - passed)
+            self._skipped += run.count - passed
+            return self.sounder.push(np.empty((self.sounder.channels, 0), np.complex64))
+        return self.sounder.push([samples[passed:] for samples in run.samples])
+
+    def _recover(self, run: _Run) -> None:
+        """After a failure the estimator's place is unknown, so begin again where the next window would."""
+        end = run.start + run.count
+        self._restart(run.segment, end + (run.segment.position - end) % self._window, gap=False)
+
+    def _restart(self, segment: Change, position: int, *, gap: bool) -> None:
+        into, self._resume_at = position - segment.position, position
+        utc_ns = time_after(segment.utc_ns, into, self._rate_hz)
+        self.sounder.restart(position, (segment.global_index + into) / self._rate_hz, utc_ns, gap)
+
+    def _finish(self) -> None:
+        with self._measuring:
+            self.sounder.finish()
+        self._annotate(self._flag_runs.finish())
+
+    def _publish(self, windows: dsp.Windows) -> None:
+        if has_listener(self, _METRICS):
+            for row in window_rows(windows):
+                self.message_port_pub(_METRICS, to_message(row))
+        if has_listener(self, _ANNOTATIONS):
+            self._annotate(self._flag_runs.add(windows))
+
+    def _send_cautions(self, final: bool) -> None:
+        self._cautions_due_s = time.monotonic() + CAUTIONS_INTERVAL_S
+        if not (self._summarise and has_listener(self, _EVENT)):
+            return
+        cautions = self.cautions()
+        # An empty list is news only where it withdraws an earlier one.
+        if cautions or self._cautioned:
+            text = f"cautions: {', '.join(dict.fromkeys(caution.code for caution in cautions)) or 'none'}"
+            self._tell("cautions", text, cautions=[caution.document() for caution in cautions], final=final)
+        self._cautioned = bool(cautions)
+
+    def _annotate(self, runs: list[Annotation]) -> None:
+        for run in runs:
+            values = asdict(run) | {"sample_start": max(0, run.sample_start - self._shift)}
+            self.message_port_pub(_ANNOTATIONS, to_message(values))
+
+    def _count_drops(self, windows_due: int) -> None:
+        self.dropped_windows = windows_due - self._windows_done
+
+    def _report_drops(self) -> None:
+        if self.dropped_windows > self._reported_drops:
+            if not self._reported_drops:
+                warn(_DROPPED)
+            self._reported_drops = self.dropped_windows
+            self._tell(_DROPPED.code, str(_DROPPED), dropped_windows=self.dropped_windows)
+
+    def _guarded(self, consequence: str, step: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return step(*arguments)
+        except Exception as error:  # noqa: BLE001 (raised here, it would freeze the recorder's branch too)
+            if text := self._failures.add(error, consequence):
+                self._tell("metrics_failed", text, failures=self.failures)
+            return None
+
+    def _tell(self, kind: str, text: str, **fields: Any) -> None:
+        self.message_port_pub(_EVENT, to_message({"kind": kind, "text": text, **fields}))

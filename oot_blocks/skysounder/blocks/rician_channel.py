@@ -1,0 +1,102 @@
+"""The Rician channel."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from skysounder.blocks._runtime import tags
+from skysounder.blocks._runtime.base import Kept
+from skysounder.blocks._runtime.pacing import Pacer
+from skysounder.checks import finite_number, whole
+from skysounder.errors import InputError
+from skysounder.recording.limits import MAX_CHANNELS
+from skysounder.simulation.rician import Link, RicianChannel
+
+
+class rician_channel(Kept, gr.sync_block):
+    """One input through ``channels`` fading branches. Keywords are the fields of ``simulation.rician.Link``.
+
+    Every branch gets the input's tags, and one that makes a SigMF sink mark its recording as simulated.
+    With ``realtime`` the block holds the stream to its sample rate.
+    """
+
+    def __init__(
+        self,
+        sample_rate_hz: float,
+        *,
+        channels: int = 2,
+        k_db: float = 10.0,
+        doppler_hz: float = 20.0,
+        offset_hz: float = 1000.0,
+        snr_db: float = 40.0,
+        xpd_db: float = 6.0,
+        correlation: float = 0.3,
+        level_dbfs: float = -20.0,
+        seed: int = 0,
+        realtime: bool = False,
+    ) -> None:
+        self._rate_hz = finite_number("sample_rate_hz", sample_rate_hz, above=0)
+        link = Link(
+            k_db=k_db,
+            doppler_hz=doppler_hz,
+            offset_hz=offset_hz,
+            snr_db=snr_db,
+            xpd_db=xpd_db,
+            correlation=correlation,
+            level_dbfs=level_dbfs,
+            channels=whole("channels", channels, 1, MAX_CHANNELS),
+            seed=whole("seed", seed, 0, 2**53),
+        )
+        self._channel = RicianChannel(self._rate_hz, link)
+        self._pacer = Pacer(self._rate_hz) if realtime else None
+        gr.sync_block.__init__(self, "rician_channel", [np.complex64], [np.complex64] * link.channels)
+
+    @property
+    def link(self) -> Link:
+        """The truth, as it is now."""
+        return self._channel.link
+
+    def set_k_db(self, k_db: float) -> None:
+        self._change(k_db=k_db)
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._change(snr_db=snr_db)
+
+    def set_xpd_db(self, xpd_db: float) -> None:
+        self._change(xpd_db=xpd_db)
+
+    def set_correlation(self, correlation: float) -> None:
+        self._change(correlation=correlation)
+
+    def set_level_dbfs(self, level_dbfs: float) -> None:
+        self._change(level_dbfs=level_dbfs)
+
+    def set_offset_hz(self, offset_hz: float) -> None:
+        if abs(offset_hz) > self._rate_hz / 2:
+            raise InputError(
+                f"offset_hz is {offset_hz:g}; give at most half the rate, {self._rate_hz / 2:g} Hz"
+            )
+        self._change(offset_hz=offset_hz)
+
+    def set_doppler_hz(self, doppler_hz: float) -> None:
+        """Unlike the other settings, a new spread starts the fading afresh."""
+        if doppler_hz != self.link.doppler_hz:
+            self._channel = RicianChannel(self._rate_hz, replace(self.link, doppler_hz=doppler_hz))
+
+    def work(self, input_items: Any, output_items: Any) -> int:
+        count = len(input_items[0])
+        if self._pacer:
+            count = min(count, self._pacer.chunk)
+            self._pacer.wait_for(count)
+        start = self.nitems_written(0)
+        for port, samples in enumerate(self._channel.apply(input_items[0][:count])):
+            output_items[port][:count] = samples
+            for offset in tags.simulated_offsets(start, start + count):
+                self.add_item_tag(port, offset, tags.SIMULATED, pmt.PMT_T)
+        return count
+
+    def _change(self, **values: Any) -> None:
+        self._channel.link = replace(self.link, **values)

@@ -1,0 +1,132 @@
+"""The controller's files. They are only ever appended to, so a restart carries on from the last run."""
+
+import csv
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from skysounder.beams import METHODS, Sweep, append_sweep
+from skysounder.errors import InputError
+from skysounder.writing import TAIL_BYTES, append_rows, csv_lines
+
+SWEEPS_FILE = "sweeps.csv"
+_PREDICTED = (
+    *("predicted_loss_db", "predicted_low_loss_db", "predicted_high_loss_db", "predicted_rate_mbps"),
+    "airframe_loss_db",
+)
+COLUMNS = {
+    "decisions.csv": (
+        *("sweep_id", "time_utc", "reason", "backend", "method", "distance", "altitude", "frequency_hz"),
+        *("tx_beam", "rx_beam", "tx_deg", "rx_deg", "pRx", "path_loss", "measured_rate_mbps", *_PREDICTED),
+        *("tx_offset_deg", "rx_offset_deg", "angle_sign", "hover"),
+        *(f"{method}_{name}" for method in METHODS for name in ("tx_beam", "rx_beam", "regret_db")),
+        *("warnings", "simulated"),
+    ),
+    "link.csv": (
+        *("time_utc", "sweep_id", "tx_beam", "rx_beam", "measured_from", "measured_power_dbm"),
+        *("measured_loss_db", "measured_rate_mbps", *_PREDICTED),
+        *("distance_m", "sigma_x_m", "sigma_y_m", "sigma_z_m", "hover", "simulated"),
+    ),
+    "events.csv": ("time_utc", "kind", "reason", "text", "simulated"),
+}
+
+
+def _last_row(path: Path) -> dict[str, str]:
+    """The last whole row of one of our files."""
+    if not path.is_file():
+        return {}
+    with path.open("rb") as file:
+        header = file.readline(TAIL_BYTES)
+        file.seek(max(len(header), file.seek(0, os.SEEK_END) - TAIL_BYTES))
+        lines = file.read().split(b"\n")[-2:-1]
+    try:
+        return next(csv.DictReader(line.decode(errors="replace") for line in [header, *lines]), {})
+    except csv.Error:
+        raise _foreign(path) from None
+
+
+def _foreign(path: Path) -> InputError:
+    return InputError(
+        f"{path}: is not as the controller left it, so it cannot be added to; give another --out"
+    )
+
+
+class Logbook:
+    """Holds ``directory`` for one controller at a time, and keeps simulated and measured sweeps apart."""
+
+    def __init__(self, directory: Path, *, simulated: bool) -> None:
+        if directory.exists() and not directory.is_dir():
+            raise InputError(f"{directory}: is a file; give a folder to --out")
+        directory.mkdir(parents=True, exist_ok=True)
+        self.directory = directory
+        self._simulated: bool | None = None
+        self._lock = _hold(directory)
+        try:
+            self._count = self._resume(simulated)
+        except BaseException:
+            self.close()
+            raise
+
+    def _resume(self, simulated: bool) -> int:
+        for name, columns in COLUMNS.items():
+            if (self.directory / name).exists():
+                header = csv_lines([columns]).encode()
+                with (self.directory / name).open("rb") as file:
+                    if not header.startswith(file.read(len(header))):
+                        raise _foreign(self.directory / name)
+        path = self.directory / SWEEPS_FILE
+        last = _last_row(path)
+        if not last:
+            return 0
+        if not str(last.get("sweep_id")).isdecimal() or last.get("simulated") not in ("true", "false"):
+            raise _foreign(path)
+        if last["simulated"] == "false" and simulated:
+            raise InputError(
+                f"{path}: holds measured sweeps, and these would be simulated; give another --out"
+            )
+        self._simulated = last["simulated"] == "true"
+        return int(last["sweep_id"])
+
+    def next_sweep_id(self) -> str:
+        return str(self._count + 1)
+
+    def add_sweep(self, sweep: Sweep) -> None:
+        path = self.directory / SWEEPS_FILE
+        if self._simulated not in (None, sweep.simulated):
+            raise InputError(f"{path}: would mix simulated and measured sweeps; give another --out")
+        append_sweep(path, sweep)
+        self._count, self._simulated = self._count + 1, sweep.simulated
+        with path.open("ab") as file:
+            os.fsync(file.fileno())
+
+    def add(self, name: str, row: Mapping[str, Any]) -> None:
+        """Append one row in one write. A last line that a power cut left unfinished goes first."""
+        columns: Sequence[str] = COLUMNS[name]
+        with (self.directory / name).open("a+b") as file:
+            append_rows(file, columns, [[row.get(column) for column in columns]])
+
+    def close(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+
+def _hold(directory: Path) -> int | None:
+    """A lock that the system drops when its process dies, however that happens."""
+    if sys.platform == "win32":
+        return None
+    import fcntl
+
+    descriptor = os.open(directory, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise InputError(
+            f"{directory}: another controller writes here; stop it, or give another --out"
+        ) from None
+    except OSError:  # some network file systems have no locks
+        pass
+    return descriptor

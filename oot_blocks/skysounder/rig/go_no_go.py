@@ -1,0 +1,117 @@
+"""The whole check before take-off."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from skysounder.cautions import Caution, collecting
+from skysounder.dsp import Settings
+from skysounder.errors import DeviceError
+from skysounder.radio import ReceiverSettings
+from skysounder.recording import Calibration, Recording, stored_calibration
+from skysounder.rig.host_checks import check_battery, check_disk
+from skysounder.rig.observation import observe
+from skysounder.rig.preflight import Limits, check_calibration, check_receiver
+from skysounder.rig.verdicts import Check, is_go
+from skysounder.writing import plain
+
+FORMAT = "skysounder-preflight/1"
+FLIGHT_S = 1200.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preflight:
+    """What `run_preflight` found.
+
+    Attributes
+    ----------
+    source : str
+        The radio or the recording that was judged.
+    simulated : bool
+        Whether its samples were.
+    go : bool
+        Whether to fly.
+    checks : list of Check
+        Every check, passed or not.
+    cautions : list of Caution
+        The checks that were not passed, and what `analyze` would say of the samples.
+    """
+
+    source: str
+    simulated: bool
+    go: bool
+    checks: list[Check]
+    cautions: list[Caution]
+
+    def document(self) -> dict[str, Any]:
+        """What ``preflight --json`` prints, in JSON's own types."""
+        return plain({"format": FORMAT, "verdict": "GO" if self.go else "NO-GO", **vars(self)})
+
+
+def run_preflight(
+    source: Recording | ReceiverSettings,
+    *,
+    calibration: Calibration | None = None,
+    settings: Settings | None = None,
+    limits: Limits | None = None,
+    duration_s: float | None = None,
+    out: Path | None = None,
+    flight_s: float = FLIGHT_S,
+    strict: bool = False,
+) -> Preflight:
+    """Listen, then judge the receiver, the disk, the battery and the calibration.
+
+    Parameters
+    ----------
+    source : Recording or ReceiverSettings
+        A recording, or the radio to open. One that cannot be opened is a failed check, not an error.
+    calibration : Calibration, optional
+        By default the one stored with a recording, if any.
+    settings : Settings, optional
+        The estimators' settings.
+    limits : Limits, optional
+        The least SNR and headroom.
+    duration_s : float, optional
+        How long to listen: by default 4 s on a radio, and the whole of a recording.
+    out : Path, optional
+        The folder that the capture will get. By default only the current folder's disk is judged.
+    flight_s : float
+        The seconds of recording that the disk must hold.
+    strict : bool
+        Whether a warning also means NO-GO.
+
+    Returns
+    -------
+    Preflight
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range.
+    """
+    settings = settings or Settings()
+    if calibration is None and isinstance(source, Recording):
+        calibration = stored_calibration(source)
+    host = [check_disk(out, source.sample_rate_hz, source.channels, flight_s), check_battery()]
+    try:
+        with collecting(with_workers=True) as cautions:
+            seen = observe(source, duration_s=duration_s, settings=settings)
+    except DeviceError as error:
+        name, simulated, checks = "radio", False, [Check.of_fault("radio", error), *host]
+    else:
+        name, simulated, cautions = seen.name, seen.simulated, list(seen.cautions)
+        checks = [
+            *check_receiver(seen, limits=limits),
+            *host,
+            *check_calibration(seen, calibration, pair=settings.pair),
+        ]
+    cautions = [*(_caution(check) for check in checks if check.status in ("no_go", "warn")), *cautions]
+    go = is_go(checks, strict=strict)
+    return Preflight(source=name, simulated=simulated, go=go, checks=checks, cautions=cautions)
+
+
+def _caution(check: Check) -> Caution:
+    text, remedy = f"{check.name}: {check.detail}", check.remedy or "check it before you fly"
+    if check.status == "no_go":
+        return Caution("check_failed", text, remedy, channel=check.channel)
+    return Caution("check_warns", text, remedy, channel=check.channel)

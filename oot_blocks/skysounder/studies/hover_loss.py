@@ -1,0 +1,361 @@
+"""Everything that `hover-loss` works out for one link."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from skysounder.beams.loss_file import MeasuredLosses, read_losses
+from skysounder.beams.pattern_file import read_pattern
+from skysounder.cautions import Caution, sentence, warn
+from skysounder.checks import one_each, one_of
+from skysounder.errors import InputError
+from skysounder.models.hover import FIXED, GPS
+from skysounder.models.hover_distribution import (
+    LossDistribution,
+    ModelError,
+    four_models,
+    loss_after_sweep_db,
+    loss_distribution,
+    model_error,
+)
+from skysounder.models.hover_loss import (
+    M600_AIRFRAME_LOSS_DB,
+    BeamPair,
+    End,
+    HoverLink,
+    LossSplit,
+    SweptPair,
+    mean_loss,
+)
+from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
+from skysounder.models.pathloss_standards import oxygen_loss_db
+from skysounder.models.patterns import Pattern, synthesised_pattern
+from skysounder.models.patterns import airframe_loss_db as loss_between
+from skysounder.models.rates import NO_LINK, phy_rate_mbps, planner_throughput_mbps
+from skysounder.studies.motion import NamedHover, hover_from
+from skysounder.studies.study import NOTABLE_OXYGEN_DB, Study, concluded
+
+FORMAT = "skysounder-hover-loss/1"
+PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
+AGES = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)  # in correlation times
+
+
+@dataclass(frozen=True)
+class Case:
+    """One way of choosing the beams."""
+
+    label: str
+    link: HoverLink
+    beams: BeamPair | SweptPair
+
+    @cached_property
+    def split(self) -> LossSplit:
+        return mean_loss(self.link, self.beams)
+
+    @cached_property
+    def distribution(self) -> LossDistribution:
+        return loss_distribution(self.link, self.beams)
+
+    def document(self) -> dict[str, Any]:
+        quantiles_db = {str(p): float(self.distribution.quantile_db(p / 100)) for p in PERCENTS}
+        return {
+            "mean_hover_loss_db": self.split.hover_db,
+            "mean_total_loss_db": self.split.total_db,
+            "hover_loss_quantiles_db": quantiles_db,
+            "total_loss_quantiles_db": {p: q + self.distribution.fixed_db for p, q in quantiles_db.items()},
+            "split": self.split,
+        }
+
+
+@dataclass
+class HoverStudy(Study):
+    """``pair`` is the fixed pair, or ``None`` for what ``sweep`` picks. ``snr_db`` is aligned and at rest."""
+
+    link: HoverLink
+    sweep: SweptPair
+    pair: BeamPair | None
+    ideal: tuple[Pattern, Pattern]
+    snr_db: float | None
+    rate_table: str
+    measured: MeasuredLosses | None
+    correlation_time_s: float | None
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return self.link.tx, self.link.rx
+
+    @property
+    def lower_bound(self) -> bool:
+        return any(end.hover.lower_bound for end in self.ends)
+
+    @property
+    def simulated(self) -> bool:
+        inputs = (*self.ideal, *(e.hover for e in self.ends), *(e.pattern for e in self.ends), self.measured)
+        return any(part is not None and part.simulated for part in inputs)
+
+    @cached_property
+    def cases(self) -> dict[str, Case]:
+        """The fixed pair (aligned, unless one was given), both forms of sweep, and GPS beside a weak log."""
+        pair = self.pair or BeamPair(self.link.tx.mounting_deg, self.link.rx.mounting_deg)
+        cases = {
+            "fixed_pair": Case(f"pair {pair.tx_deg:g}, {pair.rx_deg:g} deg", self.link, pair),
+            "fast_sweep": Case("fast sweep", self.link, replace(self.sweep, form="fast")),
+            "printed_sweep": Case("printed sweep", self.link, replace(self.sweep, form="printed")),
+        }
+        if self.lower_bound:
+            tx, rx = (replace(end, hover=GPS) if end.hover.lower_bound else end for end in self.ends)
+            cases["gps_preset"] = Case(
+                "GPS preset", replace(self.link, tx=tx, rx=rx), self.pair or self.sweep
+            )
+        return cases
+
+    @property
+    def case_name(self) -> str:
+        return "fixed_pair" if self.pair else f"{self.sweep.form}_sweep"
+
+    @property
+    def case(self) -> Case:
+        """The one that was asked for."""
+        return self.cases[self.case_name]
+
+    @cached_property
+    def models(self) -> dict[str, LossDistribution]:
+        return four_models(self.link, self.case.beams, ideal=self.ideal)
+
+    @cached_property
+    def errors(self) -> dict[str, ModelError]:
+        if self.measured is None:
+            return {}
+        return {name: model_error(model, self.measured.loss_db) for name, model in self.models.items()}
+
+    @cached_property
+    def rates(self) -> dict[str, Any] | None:
+        if self.snr_db is None:
+            return None
+        shares = self.case.distribution.mcs_shares(self.snr_db, table=self.rate_table)
+        mcs, share = list(shares), list(shares.values())
+        planned = self.rate_table == "planner"
+        return {
+            "table": self.rate_table,
+            "aligned_snr_db": self.snr_db,
+            "mean_snr_db": self.snr_db - self.case.split.hover_db,
+            "outage": shares.get(NO_LINK, 0.0),
+            "mean_phy_rate_mbps": phy_rate_mbps(mcs) @ share,
+            "mean_throughput_mbps": planner_throughput_mbps(mcs) @ share if planned else None,
+            "mcs": [
+                {"mcs": index, "phy_rate_mbps": phy_rate_mbps(index), "share": shares[index]}
+                for index in mcs
+                if index != NO_LINK
+            ],
+        }
+
+    @cached_property
+    def ageing(self) -> dict[str, Any] | None:
+        """The mean loss against the time since a fast sweep, if the correlation time is known."""
+        time_s = self.correlation_time_s
+        if time_s is None:
+            time_s = min(filter(None, (end.hover.correlation_time_s for end in self.ends)), default=None)
+        if time_s is None:
+            return None
+        ages_s = [age * time_s for age in AGES]
+        means_db = loss_after_sweep_db(self.link, replace(self.sweep, form="fast"), ages_s, time_s)
+        return {"correlation_time_s": time_s, "age_s": ages_s, "mean_hover_loss_db": means_db}
+
+    def _work_out(self) -> tuple[dict[str, Any], list[Caution]]:
+        cautions = list(self._cautions())
+        measured = self.measured and {
+            "source": self.measured.source,
+            "count": self.measured.loss_db.size,
+            "undecoded": self.measured.undecoded,
+            "mean_loss_db": self.measured.loss_db.mean(),
+            "errors": self.errors,
+        }
+        return {
+            "format": FORMAT,
+            "case": self.case_name,
+            **self.case.document(),
+            "lower_bound": self.lower_bound,
+            "simulated": self.simulated,
+            "distance_m": self.link.distance_m,
+            "frequency_hz": self.link.frequency_hz,
+            "tx": self._end_document(self.link.tx),
+            "rx": self._end_document(self.link.rx),
+            "beams": self.pair,
+            "sweep": self.sweep,
+            "cases": {name: case.document() for name, case in self.cases.items()},
+            "after_sweep": self.ageing,
+            "rates": self.rates,
+            "measured": measured,
+            "warnings": [sentence(caution) for caution in cautions],
+        }, cautions
+
+    def _end_document(self, end: End) -> dict[str, Any]:
+        return {
+            "hover": end.hover,
+            "pattern": end.pattern.name,
+            "airframe_loss_db": end.airframe_loss_db,
+            "mounting_deg": end.mounting_deg,
+            "pointing_sigma_deg": self.link.pointing_sigma_deg(end),
+        }
+
+    def _cautions(self) -> Iterator[Caution]:
+        if self.lower_bound:
+            preset_db = self.cases["gps_preset"].split.hover_db
+            text = (
+                "a log without RTK cannot show its own drift, so this is a lower bound. "
+                f"The GPS preset gives {preset_db:.2f} dB"
+            )
+            yield Caution("lower_bound", text, "plan for that, or fly with RTK")
+        if (oxygen_db := oxygen_loss_db(self.link.distance_m, self.link.frequency_hz)) >= NOTABLE_OXYGEN_DB:
+            yield Caution(
+                "oxygen",
+                f"oxygen absorbs a further {oxygen_db:.1f} dB, which no total or budget here holds",
+                "add it",
+            )
+        reach_deg = self.sweep.azimuths_deg[-1]
+        if any(abs(end.mounting_deg) > reach_deg + self.sweep.step_deg / 2 for end in self.ends):
+            yield Caution(
+                "sweep_edge",
+                f"a mounting angle lies beyond the sweep's last beam at {reach_deg:g} degrees, so no swept "
+                "pair is aligned",
+                "widen --sweep-deg",
+            )
+
+
+def study_hover_loss(
+    distance_m: float,
+    hover: NamedHover = "gps",
+    other_hover: NamedHover = "fixed",
+    *,
+    bearing_deg: float | None = None,
+    frequency_hz: float = SOUNDER_FREQUENCY_HZ,
+    airframe_loss_db: float | Sequence[float] | None = None,
+    mounting_deg: float | Sequence[float] = 0.0,
+    correlation_time_s: float | None = None,
+    pair: BeamPair | None = None,
+    sweep: SweptPair | None = None,
+    beamwidth_deg: float | Sequence[float] = 2.8,
+    elevation_beamwidth_deg: float | Sequence[float] = 50.0,
+    floor_db: float = 30.0,
+    static_pattern: str | os.PathLike[str] | None = None,
+    aerial_pattern: str | os.PathLike[str] | None = None,
+    snr_db: float | None = None,
+    budget_db: float | None = None,
+    rate_table: str = "firmware",
+    measured: str | os.PathLike[str] | None = None,
+) -> HoverStudy:
+    """The loss of a narrow beam from a hovering drone, as the ``hover-loss`` command gives it.
+
+    Where a pair of values is allowed, the transmitter's comes first.
+
+    Parameters
+    ----------
+    distance_m : float
+        Between the two ends.
+    hover, other_hover : HoverStatistics, str or path
+        How the transmitter and the receiver move: ``gps``, ``rtk``, ``fixed``, a flight log, or some of its
+        hovers as ``LOG:2,3``.
+    bearing_deg : float, optional
+        For a log, the link's direction clockwise from north. By default along the drone's nose.
+    frequency_hz : float
+        The carrier.
+    airframe_loss_db : float or pair, optional
+        Of both ends together, or of each. By default it follows from the two pattern files, and else it is
+        9.5 dB, for the first end that flies.
+    mounting_deg : float or pair
+        The steering angle that faces the other end.
+    correlation_time_s : float, optional
+        Of the motion; it adds how a sweep ages. By default the log's.
+    pair : BeamPair, optional
+        A fixed pair. By default the answer is for the pair that ``sweep`` picks.
+    sweep : SweptPair, optional
+        The beams that are swept: by default within 14 degrees, in steps of 1.4.
+    beamwidth_deg, elevation_beamwidth_deg : float or pair
+        The half-power widths of synthesised patterns.
+    floor_db : float
+        Their deepest null.
+    static_pattern, aerial_pattern : path, optional
+        Patterns that were measured on a stand and on the drone, in place of those.
+    snr_db, budget_db : float, optional
+        Either adds 802.11ad rates: the SNR of the aligned link at rest, or the power plus both peak gains
+        less the noise.
+    rate_table : str
+        The rates' thresholds: ``firmware`` or ``planner``.
+    measured : path, optional
+        A table of measured losses to compare the four models with.
+
+    Returns
+    -------
+    Study
+        Its document has the format ``skysounder-hover-loss/1``.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range or a file cannot be used.
+
+    Examples
+    --------
+    >>> study = study_hover_loss(6, "fixed", pair=BeamPair(0, 0))
+    >>> abs(round(study.document()["mean_hover_loss_db"], 6))
+    0.0
+    """
+    one_of("the rate table", rate_table, ("firmware", "planner"))
+    if snr_db is not None and budget_db is not None:
+        raise InputError("both snr_db and budget_db are given; give one of them")
+    widths_deg = one_each("--beamwidth-deg", beamwidth_deg, 2, "end")
+    upwards_deg = one_each("--elevation-beamwidth-deg", elevation_beamwidth_deg, 2, "end")
+    mountings_deg = one_each("--mounting-deg", mounting_deg, 2, "end")
+
+    def set_up() -> HoverStudy:
+        hovers = [hover_from(named, bearing_deg=bearing_deg) for named in (hover, other_hover)]
+        read = cache(lambda path, upward_deg: read_pattern(path, elevation_beamwidth_deg=upward_deg))
+        ideal, flown = [], []
+        for motion, width_deg, upward_deg in zip(hovers, widths_deg, upwards_deg, strict=True):
+            made = synthesised_pattern(width_deg, elevation_beamwidth_deg=upward_deg, floor_db=floor_db)
+            ideal.append(read(os.fspath(static_pattern), upward_deg) if static_pattern else made)
+            on_drone = read(os.fspath(aerial_pattern), upward_deg) if aerial_pattern else ideal[-1]
+            flown.append(ideal[-1] if motion is FIXED else on_drone)
+        flies = [motion is not FIXED for motion in hovers]
+        if airframe_loss_db is None and static_pattern and aerial_pattern:
+            airframes_db = [
+                loss_between(*both) * flying for *both, flying in zip(ideal, flown, flies, strict=True)
+            ]
+        else:
+            airframes_db = _airframes_db(airframe_loss_db, flies)
+        if aerial_pattern and not static_pattern and airframe_loss_db is None:
+            text = (
+                "without --static-pattern the airframe loss does not follow from the file; it is the default"
+            )
+            warn(Caution("airframe_assumed", text, "give that pattern, or --airframe-loss-db"))
+        tx, rx = (
+            End(motion, pattern=pattern, airframe_loss_db=loss_db, mounting_deg=angle_deg)
+            for motion, pattern, loss_db, angle_deg in zip(
+                hovers, flown, airframes_db, mountings_deg, strict=True
+            )
+        )
+        link = HoverLink(distance_m, tx, rx, frequency_hz=frequency_hz)
+        return HoverStudy(
+            link,
+            sweep or SweptPair(),
+            pair,
+            (ideal[0], ideal[1]),
+            snr_db if budget_db is None else budget_db - link.free_space_db - link.airframe_db,
+            rate_table,
+            read_losses(os.fspath(measured), distance_m=distance_m) if measured else None,
+            correlation_time_s,
+        )
+
+    return concluded(set_up)
+
+
+def _airframes_db(given: float | Sequence[float] | None, flies: list[bool]) -> list[float]:
+    """Each end's loss. One value is that of both together, and goes to the first end that flies."""
+    values = np.ravel(M600_AIRFRAME_LOSS_DB * any(flies) if given is None else given).tolist()
+    if len(values) != 1:
+        return one_each("--airframe-loss-db", values, 2, "end")
+    return [0.0, values[0]] if flies == [False, True] else [values[0], 0.0]

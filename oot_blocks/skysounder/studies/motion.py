@@ -1,0 +1,47 @@
+"""A drone's motion as the user names it: a preset, a flight log, or some hovers of one."""
+
+import os
+import re
+from dataclasses import replace
+
+from skysounder.cautions import warn
+from skysounder.checks import within
+from skysounder.errors import InputError
+from skysounder.flight import Hover, Track, find_hovers, hover_statistics, read_log
+from skysounder.models.hover import PRESETS, HoverStatistics
+
+NamedHover = HoverStatistics | str | os.PathLike[str]
+
+_NUMBERED = re.compile(r"(.+):(\d{1,6}(?:,\d{1,6})*)")
+
+
+def _numbered_hovers(track: Track, numbers: list[int]) -> list[Hover]:
+    found = find_hovers(track)
+    if missing := [number for number in numbers if not 1 <= number <= len(found)]:
+        raise InputError(
+            f"{track.source}: has no hover {missing[0]}; 'skysounder log' lists its {len(found)}"
+        )
+    return [found[number - 1] for number in numbers]
+
+
+def hover_from(named: NamedHover, *, bearing_deg: float | None = None) -> HoverStatistics:
+    """A preset by its name, or the pooled hovers of ``LOG`` or ``LOG:2,3``. It warns of their cautions."""
+    if bearing_deg is not None:
+        within("--bearing-deg", bearing_deg, -360, 360, "degrees")
+    if isinstance(named, HoverStatistics):
+        return named
+    path = text = os.fspath(named)
+    if text.lower() in PRESETS:
+        return PRESETS[text.lower()]
+    numbers = []
+    if not os.path.exists(text) and (match := _NUMBERED.fullmatch(text)):
+        path, numbers = match[1], sorted(set(map(int, match[2].split(","))))
+    if not os.path.exists(path):
+        raise InputError(f"{path}: is no preset and no file; give {', '.join(PRESETS)} or a flight log")
+    track = read_log(path)
+    hovers = _numbered_hovers(track, numbers) if numbers else None
+    motion = hover_statistics(track, hovers, bearing_deg=bearing_deg)
+    warn(*(replace(c, text=f"{path}: {c.text}") for c in (*track.cautions, *motion.cautions)))
+    return motion.for_model(
+        f"{os.path.basename(text)} ({motion.duration_s:.0f} s)", simulated=track.simulated
+    )
