@@ -1,6 +1,5 @@
 """A program written against an earlier release keeps working."""
 
-import importlib
 import re
 
 import pytest
@@ -23,8 +22,14 @@ def test_what_is_new_has_been_recorded():
     assert sorted(surface.current() - surface.promised()) == [], "run python -m tests.release.surface"
 
 
-def test_the_manual_lists_every_public_name_and_command():
-    for name, listed in surface.documented().items():
-        assert sorted(listed) == sorted(importlib.import_module(name).__all__), name
-    listed = re.findall(r"^\| `([a-z-]+)` \|", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
-    assert listed == command_names()
+def test_the_manual_lists_every_public_module_and_command():
+    exporting = {
+        ".".join(path.relative_to(ROOT / "oot_blocks").with_suffix("").parts).removesuffix(".__init__")
+        for path in (ROOT / "oot_blocks").rglob("*.py")
+        if re.search(r"^__all__", path.read_text(), re.MULTILINE)
+    }
+    assert sorted(surface.documented()) == sorted(exporting)
+    rows = re.findall(r"^\| `([a-z][a-z-]*)` \|.*\|(.*)\|$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert [name for name, _ in rows] == command_names()
+    public = {path for path, _ in surface.public_objects(surface.documented())}
+    assert {f"skysounder.{call}" for _, calls in rows for call in re.findall(r"`(.*?)`", calls)} <= public
