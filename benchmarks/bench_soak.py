@@ -11,7 +11,6 @@ import ctypes
 import itertools
 import os
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -24,6 +23,7 @@ import numpy as np
 
 from benchmarks import Result
 from skysounder.utc import parse_utc
+from tests.bridge.peers import free_endpoint
 from tests.radio import guard, runs  # noqa: F401
 
 RATE_HZ, RADIO_RATE_HZ, WINDOW = 32_000, 256_000, 3000
@@ -97,11 +97,6 @@ class _PhaseReader:
         return samples
 
 
-def _free_endpoints() -> list[str]:
-    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
-        return [f"tcp://127.0.0.1:{server.getsockname()[1]}" for server in (one, other)]
-
-
 def _come_and_go(folder: Path, flowgraph: str, own: str, done: threading.Event, visits: list[int]) -> None:
     for visit, ending in enumerate(itertools.cycle((signal.SIGKILL, signal.SIGINT))):
         flags = [
@@ -153,7 +148,7 @@ def _wrong_rows(folder: Path, recording, dropped: int) -> int:
 
 
 def _soak(folder: Path, duration_s: float) -> Iterator[Result]:
-    out, (flowgraph, controller) = folder / "capture", _free_endpoints()
+    out, flowgraph, controller = folder / "capture", free_endpoint(), free_endpoint()
     total, reader, memory_mb = round(duration_s * RATE_HZ), _PhaseReader(out), []
     script = "import sys; from benchmarks.bench_soak import _child; _child(*sys.argv[1:])"
     command = [sys.executable, "-c", script, out, str(duration_s), flowgraph, controller]

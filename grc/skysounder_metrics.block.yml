@@ -85,7 +85,7 @@ documentation: |-
 
   metrics: a dictionary per window, with the names of windows.csv. Connect a CSV Sink or a Bridge Sink.
   annotations: runs of flagged windows. Connect the SigMF Sink's 'annotate' port.
-  event: a dictionary when windows were dropped or something failed.
+  event: a dictionary when windows were dropped or something failed, and every 5 s while there are cautions.
 
   A failure here never stops the stream. With a radio choose 'Drop windows', so that slow metrics cannot hold up the recorder.
 

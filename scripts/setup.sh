@@ -84,6 +84,16 @@ else
     pins=(--constraint "$venv/constraints.txt")
 fi
 
+if [ "$origin" = debian ] && ! command -v uhd_config_info >/dev/null; then
+    # `doctor` asks this one program. Installing its package would also change the kernel's network buffers.
+    say "unpacking uhd_config_info from Debian's uhd-host into $venv/bin"
+    scratch=$(mktemp -d)
+    (cd "$scratch" && apt-get download -qq uhd-host 2>/dev/null && dpkg-deb --extract uhd-host_*.deb . &&
+        test -x usr/bin/uhd_config_info) && cp "$scratch/usr/bin/uhd_config_info" "$venv/bin" ||
+        say "that failed, so 'skysounder doctor' cannot tell whether UHD has the E31x driver"
+    rm -rf "$scratch"
+fi
+
 say "installing SkySounder and its Python packages into $venv"
 "$venv/bin/python" -m pip install --quiet ${pins[@]+"${pins[@]}"} --editable '.[fast,cluster,dev]'
 

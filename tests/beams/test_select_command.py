@@ -7,7 +7,7 @@ import pytest
 
 from skysounder.beams import append_sweep
 from skysounder.beams.positions import join_logs
-from skysounder.flight import Position, Track, write_log
+from skysounder.flight import Position, Track, hover_statistics, write_log
 from skysounder.models.hover import RTK
 from skysounder.models.hover_loss import End, HoverLink
 from skysounder.simulation.sweep import SimulatedLink
@@ -193,3 +193,50 @@ def test_a_preset_in_place_of_a_log_without_rtk_is_no_lower_bound(cli, tmp_path)
     line = "select", tmp_path / "s.csv", "--log", tmp_path / "log.csv", "--distance-m", 6
     assert "lower bound" in cli(*line).err
     assert "lower bound" not in cli(*line, "--hover", "gps").err
+
+
+def jittering(yaw_deg, pitch_deg, rtk_share=1.0):
+    """A drone that holds its place and faces east, with sinusoids of these deviations in its attitude."""
+    wave = 2**0.5 * np.sin(2 * np.pi * LOG_STEPS / 10)
+    attitude = {
+        "heading_deg": 90 + yaw_deg * wave,
+        "pitch_deg": pitch_deg * np.roll(wave, 3),
+        "roll_deg": 0 * wave,
+    }
+    return replace(drone(0, 0), **attitude, rtk=np.arange(LOG_STEPS.size) % 100 < 100 * rtk_share)
+
+
+@pytest.mark.parametrize(("yaw_deg", "pitch_deg"), [(0.5, 0.0), (0.0, 8.0), (0.4, 5.0)])
+def test_select_and_hover_loss_take_the_same_attitude_from_a_log(cli, tmp_path, yaw_deg, pitch_deg):
+    append_sweep(tmp_path / "s.csv", replace(clean_sweep(0, 0, 0), displacement_m=None, utc_ns=TIMED.utc_ns))
+    write_log(tmp_path / "log.csv", jittering(yaw_deg, pitch_deg))
+    common = "--distance-m", 6, "--json"
+    selected = cli("select", tmp_path / "s.csv", "--log", tmp_path / "log.csv", *common).json
+    modelled = cli("hover-loss", "--hover", tmp_path / "log.csv", "--beams-deg", 0, 0, *common).json
+    # The mean of the main lobe's 12 (angle / width)^2, at the one end that turns.
+    expected_db = 12 * ((yaw_deg / 2.82) ** 2 + (pitch_deg / 50) ** 2)
+    assert modelled["mean_hover_loss_db"] == pytest.approx(expected_db, rel=0.04)
+    assert selected["predicted_hover_loss_db"] == pytest.approx(modelled["mean_hover_loss_db"], abs=0.005)
+
+
+@pytest.mark.parametrize(("share", "rtk"), [(0.92, False), (0.96, True)])
+def test_a_log_is_rtk_for_every_command_or_for_none(share, rtk):
+    track = jittering(0.1, 0.1, share)
+    assert join_logs(TIMED, track).hover.lower_bound == hover_statistics(track).lower_bound == (not rtk)
+
+
+def test_a_turn_beside_a_sweep_is_not_taken_for_jitter():
+    track = replace(drone(0, -RIGHT_M), heading_deg=np.where(LOG_STEPS < 220, 90.0, 270.0))
+    join = join_logs(TIMED, track, other=RECEIVER)
+    assert (join.hover.sigma_yaw_deg, join.hover.sigma_y_m) == pytest.approx((0, RIGHT_M.std()), abs=0.01)
+    assert {"no_hover", "no_attitude"} <= {caution.code for caution in join.cautions}
+
+
+def test_a_simulated_log_of_either_end_marks_the_result(cli, tmp_path):
+    append_sweep(tmp_path / "s.csv", replace(TIMED, simulated=False))
+    write_log(tmp_path / "real.csv", drone(0, -RIGHT_M))
+    write_log(tmp_path / "made.csv", replace(drone(6, 0), simulated=True))
+    line = "select", tmp_path / "s.csv", "--distance-m", 6, "--json"
+    assert not cli(*line).json["simulated"]
+    assert cli(*line, "--log", tmp_path / "real.csv", "--other-log", tmp_path / "made.csv").json["simulated"]
+    assert cli(*line, "--hover", tmp_path / "made.csv").json["simulated"]

@@ -23,8 +23,14 @@ AS_ON_THE_RADIO = """
 import runpy, sys
 from importlib.machinery import PathFinder
 bundle = sys.argv[1]
-for name in "scipy numba pandas matplotlib sigmf rich jinja2 _yaml".split():
-    sys.modules[name] = None
+ON_THE_RADIO = {"__main__", "gnuradio", "numpy", "pmt", "skysounder", "skysounder_apps", "uhd", "yaml", "zmq"}
+ON_THE_RADIO |= sys.stdlib_module_names
+class OnlyWhatTheRadioHas:
+    @staticmethod
+    def find_spec(name, path=None, target=None):
+        if name.partition(".")[0] not in ON_THE_RADIO and not name.startswith("_sysconfigdata"):
+            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+sys.meta_path.insert(0, OnlyWhatTheRadioHas)
 class OnlyFromTheBundle:
     @staticmethod
     def find_spec(name, path=None, target=None):

@@ -1,23 +1,27 @@
 """Loopback peers and waiting, shared by the bridge and controller tests."""
 
+import atexit
 import csv
 import json
-import socket
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import zmq
+
+from skysounder.bridge.endpoints import reserved_endpoint
 
 ROOT = Path(__file__).resolve().parents[2]
 FIXTURES = ROOT / "tests" / "fixtures" / "formats"
 ANY_PORT = "tcp://127.0.0.1:*"
 PATIENCE_S = 60
+_RESERVED = ExitStack()
+atexit.register(_RESERVED.close)
 
 
 def free_endpoint():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    """Nothing listens there, and no other test can get the port for as long as this process lives."""
+    return _RESERVED.enter_context(reserved_endpoint())
 
 
 def until(condition, what="the condition"):

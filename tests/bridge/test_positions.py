@@ -1,6 +1,6 @@
 import socket
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import reduce
 
@@ -15,7 +15,7 @@ from skysounder.beams import Sweep
 from skysounder.control.motion import LiveLink
 from skysounder.control.position_feeds import LogFeed, StreamDecoder, TimedFix, open_feed
 from skysounder.control.tracker import HoverTracker
-from skysounder.errors import InputError
+from skysounder.errors import DeviceError, InputError
 from skysounder.flight import Fix, Position, Track, read_log, write_log
 from skysounder.models.hover import GPS
 from skysounder.models.hover_loss import HoverLink
@@ -76,9 +76,18 @@ def test_a_tcp_stream_is_recognised_and_followed_across_a_restart(stream, monkey
     assert before_ns - 3e9 <= fixes[0].host_ns <= fixes[-1].host_ns <= time.time_ns()
 
 
+def udp_feed():
+    """A feed and its port. A UDP port cannot be reserved, so we try until the feed has bound one."""
+    for _ in range(20):
+        port = int(free_endpoint().rpartition(":")[2])
+        with suppress(DeviceError):
+            return open_feed(f"udp://{port}"), port
+    pytest.fail("no UDP port is free")
+
+
 def test_mavlink_over_udp_keeps_to_one_vehicle():
-    port = int(free_endpoint().rpartition(":")[2])
-    with closing(open_feed(f"udp://{port}")) as feed, socket.socket(type=socket.SOCK_DGRAM) as station:
+    feed, port = udp_feed()
+    with closing(feed), socket.socket(type=socket.SOCK_DGRAM) as station:
         for datagram in (autopilot(0), autopilot(1, system=2, latitude=50), autopilot(2)):
             station.sendto(datagram, ("127.0.0.1", port))
         assert [(fix.latitude, fix.height_m, fix.heading_deg) for _, fix in collect(feed, 2)] == [
@@ -103,7 +112,7 @@ def test_gga_alone_is_a_feed():
 
 def test_a_feed_that_gives_no_fix_is_warned_of_once(monkeypatch, caplog):
     monkeypatch.setattr("skysounder.control.position_feeds.SILENT_FEED_S", 0.01)
-    with closing(open_feed(f"udp://{free_endpoint().rpartition(':')[2]}")) as feed:
+    with closing(udp_feed()[0]) as feed:
         time.sleep(0.02)
         assert feed.poll() == feed.poll() == []
     assert caplog.text.count("no positions (no fix in") == 1

@@ -1,5 +1,6 @@
 import json
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -198,3 +199,13 @@ def test_curve_admits_only_holders_of_the_key_file(tmp_path):
                     f"refusal of {keys}",
                 )
                 assert other.counts()["received"] == 0
+
+
+def test_a_reserved_port_is_kept_from_others_before_and_after_a_publisher_uses_it():
+    endpoint = free_endpoint()
+    address = ("127.0.0.1", int(endpoint.rpartition(":")[2]))
+    for _ in range(2):
+        with socket.socket() as stranger, pytest.raises(OSError, match="in use"):
+            stranger.bind(address)
+        with Publisher(endpoint, role="flowgraph") as publisher:
+            assert publisher.endpoint == endpoint

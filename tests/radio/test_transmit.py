@@ -1,6 +1,7 @@
 """The transmitter, alone and through the channel into the receiver."""
 
 import gc
+import json
 
 import numpy as np
 import pytest
@@ -69,8 +70,9 @@ def test_a_calibration_turns_the_papers_power_into_a_gain_for_its_own_radio_only
 
 def test_underflows_are_reported(cli, rig):
     rig.underflows_s = (0.1, 0.2)
-    outcome = cli("transmit", "--gain-db", 0, "--duration", 1)
+    outcome = cli("transmit", "--gain-db", 0, "--duration", 1, "--json")
     assert outcome.code == 1 and "underflows: 2" in outcome.err
+    assert [caution["code"] for caution in json.loads(outcome.out)["cautions"]] == ["underflows"]
 
 
 def test_a_radio_that_stops_taking_samples_is_given_up(rig, monkeypatch):

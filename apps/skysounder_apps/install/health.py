@@ -19,7 +19,6 @@ FORMAT = "skysounder-doctor/1"
 _OPTIONAL = (
     ("scipy", "SciPy", "reports and models"),
     ("matplotlib", "matplotlib", "figures"),
-    ("sigmf", "sigmf", "SigMF validation"),
     ("numba", "numba", "the fast kernels"),
 )
 _DRAW_A_PLOT = """

@@ -56,9 +56,8 @@ def _motion(report: Report, study: SelectionStudy) -> None:
 
 def write_report(study: SelectionStudy, folder: Path) -> None:
     """Write report.html and figures/ into ``folder``."""
-    simulated = study.sweep.simulated
     report = Report(
-        "Beam selection", text.headline(study), simulated=simulated, figure_dir=folder / "figures"
+        "Beam selection", text.headline(study), simulated=study.simulated, figure_dir=folder / "figures"
     )
     report.heading("Choice")
     report.paragraph(f"{text.verdict(study).capitalize()}.")

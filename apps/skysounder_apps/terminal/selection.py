@@ -17,7 +17,7 @@ def headline(study: SelectionStudy) -> str:
     """The sweep in one line."""
     sweep = study.sweep
     return (
-        f"{study.source}{' (simulated)' if sweep.simulated else ''}, sweep {sweep.sweep_id}: "
+        f"{study.source}{' (simulated)' if study.simulated else ''}, sweep {sweep.sweep_id}: "
         f"{len(sweep.decoded())} readings at {study.link.distance_m:.4g} m"
     )
 

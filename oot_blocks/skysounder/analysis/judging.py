@@ -48,8 +48,9 @@ class Origin:
 
 
 def has_dc_in_band(recording: Recording) -> bool:
-    """Whether it was made otherwise than by `capture` from a radio."""
-    return not isinstance(recording.fields.get("front_end", recording.fields.get("radio")), dict)
+    """False if it came through our front end, which records its oscillator and its levels."""
+    radio, front_end = (recording.fields.get(name) for name in ("radio", "front_end"))
+    return not (isinstance(front_end, dict) or (isinstance(radio, dict) and "lo_hz" in radio))
 
 
 def is_at_dc(tone_hz: float, sample_rate_hz: float) -> bool:

@@ -12,6 +12,7 @@ from skysounder.analysis.results import WindowsCsv, summary_document
 from skysounder.analysis.streaming import analyze
 from skysounder.cautions import Caution, collecting
 from skysounder.dsp import Settings, Sounder, Summary, Windows
+from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import InputError
 from skysounder.recording import Calibration, Recording, Setup, open_recording, stored_calibration
 from skysounder.recording.stated_setup import complete_setup
@@ -138,7 +139,8 @@ def analyze_recording(
             progress=progress,
         )
     summary = sounder.summary()
-    cautions = [*recording.cautions, *heard, *judge(summary, settings.window, origin)]
+    judged = judge(summary, settings.window, origin)
+    cautions = list(dict.fromkeys([*recording.cautions, *heard, *kernel_cautions(), *judged]))
     document = summary_document(
         summary,
         settings,

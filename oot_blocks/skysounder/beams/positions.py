@@ -168,6 +168,6 @@ def join_logs(
     displacement_m[timed] = own_m + other_m * [1, 1, -1]
     if 2 * np.isnan(displacement_m[:, 0]).sum() > len(sweep):
         raise InputError(f"{track.source}: covers less than half of the sweep; check the clocks and the log")
-    simulated = sweep.simulated or track.simulated
+    simulated = sweep.simulated or track.simulated or other_hover.simulated
     joined = replace(sweep, displacement_m=displacement_m, simulated=simulated)
     return Join(joined, hover, other_hover, distance_m, tuple(lines(assumed)), (*assumed, *doubts))

@@ -22,6 +22,7 @@ from skysounder.blocks._runtime.senders import begin_sending, has_listener
 from skysounder.blocks._runtime.stream_clock import Change, StreamClock
 from skysounder.cautions import Caution, warn
 from skysounder.checks import finite_number, whole, within
+from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import InputError, SkySounderError
 from skysounder.recording import Annotation
 from skysounder.recording.limits import MAX_CHANNELS
@@ -137,7 +138,8 @@ class metrics(Kept, gr.sync_block):
 
     def cautions(self) -> list[Caution]:
         """The reasons to doubt that summary, as `analyze` would give them."""
-        return judge(self.summary(), self._window, self.origin, skipped=self._skipped)
+        judged = judge(self.summary(), self._window, self.origin, skipped=self._skipped)
+        return list(dict.fromkeys([*kernel_cautions(), *judged]))
 
     def start(self) -> bool:
         self._cautions_due_s = time.monotonic() + CAUTIONS_INTERVAL_S

@@ -2,6 +2,10 @@
 
 import ipaddress
 import re
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from skysounder.errors import InputError
@@ -10,6 +14,19 @@ FLOWGRAPH_ENDPOINT = "tcp://127.0.0.1:5560"
 CONTROLLER_ENDPOINT = "tcp://127.0.0.1:5561"
 
 _TCP = re.compile(r"(?:tcp://)?(?:([\w.-]+|\*|\[[0-9a-f:.]+\])?:)?(\d{1,5}|\*)", re.ASCII | re.IGNORECASE)
+
+
+@contextmanager
+def reserved_endpoint() -> Iterator[str]:
+    """A loopback address that a publisher can bind, and that the system gives to nobody else meanwhile."""
+    with socket.socket() as holder:
+        # Linux lets ZMQ bind beside a socket that allows it and does not listen.
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        port = holder.getsockname()[1]
+        if sys.platform != "linux":
+            holder.close()
+        yield f"tcp://127.0.0.1:{port}"
 
 
 def is_loopback(host: str) -> bool:

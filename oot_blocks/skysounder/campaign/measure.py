@@ -23,6 +23,7 @@ from skysounder.campaign.records import (
 from skysounder.cautions import Caution, collecting, held_back, lines, warn
 from skysounder.dsp import Flag, Settings, Windows
 from skysounder.dsp.diversity import Diversity
+from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import InputError, SkySounderError
 from skysounder.recording import Recording, Setup, load_calibration, open_recording, stored_calibration
 from skysounder.spelling import as_option, spelled_by
@@ -53,6 +54,7 @@ def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
     inputs: dict[str, str] = {}
     try:
         with collecting() as heard, held_back(), spelled_by(_as_key):
+            warn(*kernel_cautions())
             _measure(flight, result, inputs)
     except SkySounderError as error:
         result.failure = str(error)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
 from pathlib import Path
 
 from skysounder.campaign.advice import slips
@@ -12,7 +13,7 @@ from skysounder.campaign.measure import measure_flight
 from skysounder.campaign.records import FlightResult
 from skysounder.campaign.result import CampaignResult
 from skysounder.campaign.scheduling import run_locally, run_on_cluster
-from skysounder.cautions import collecting, warn
+from skysounder.cautions import Caution, collecting, lines, warn
 from skysounder.errors import InputError
 from skysounder.flight import read_effective_pattern
 
@@ -43,10 +44,14 @@ def run_campaign(
         pattern = None if campaign.pattern is None else read_effective_pattern(campaign.pattern)
     cache = None if cache_dir is None else Cache(Path(cache_dir))
     results: dict[str, FlightResult] = {}
+    said: set[Caution] = set()
 
     def accept(result: FlightResult) -> None:
         results[result.name] = result
-        warn(*result.cautions[: len(result.warnings)])  # the rest are only assumptions
+        for caution in result.cautions[: len(result.warnings)]:  # the rest are only assumptions
+            if caution not in said:
+                said.add(caution)
+                warn(caution)
         if progress:
             progress(result)
 
@@ -59,7 +64,7 @@ def run_campaign(
     jobs = min(jobs or _jobs_for(pending), len(pending))
     for flight, result, inputs in _measured(pending, jobs, scheduler):
         if cache and not result.failure:
-            cache.store(flight, inputs, result)
+            cache.store(flight, inputs, _lasting(result))
         accept(result)
     if cache and not any(result.failure for result in results.values()):
         cache.keep_only(campaign.flights)
@@ -75,6 +80,16 @@ def run_campaign(
         results[name].cautions.append(caution)
         warn(caution)
     return whole
+
+
+def _lasting(result: FlightResult) -> FlightResult:
+    """Without the caution that concerned this run alone."""
+    passing = [caution for caution in result.cautions if caution.code == "numba_failed"]
+    return replace(
+        result,
+        cautions=[caution for caution in result.cautions if caution not in passing],
+        warnings=[line for line in result.warnings if line not in lines(passing)],
+    )
 
 
 def _measured(

@@ -6,12 +6,15 @@ vectors to whatever the processor offers.
 
 import operator
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from skysounder.dsp.numba_cache import guarded
 
 LANES = 8
 _FLOATS = 2 * LANES
@@ -26,9 +29,19 @@ def given(dtype: Any, dimensions: int) -> Any:
 
 def compiled(*arguments: Any) -> Callable[[Any], Any]:
     """Compile a function for these argument types now, or load it from the cache."""
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError("NUMBA_DISABLE_JIT is set")
     # Not full fastmath: NaN and infinity must survive, to be flagged.
     flags = {"reassoc", "contract", "nsz", "arcp"}
-    return numba.njit([arguments], cache=True, nogil=True, fastmath=flags, error_model="numpy")
+
+    def build(function: Any) -> Any:
+        kernel = numba.njit(cache=True, nogil=True, fastmath=flags, error_model="numpy")(function)
+        with guarded(Path(kernel.stats.cache_path), function):
+            kernel.compile(arguments)
+        kernel.disable_compile()
+        return kernel
+
+    return build
 
 
 class _Lanes(types.Type):

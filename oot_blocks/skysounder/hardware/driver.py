@@ -1,5 +1,6 @@
 """The way to UHD: its import, its version, and its errors as ours."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -27,7 +28,7 @@ def gr_uhd() -> Any:
 def _config_info(question: str) -> str | None:
     """Ask UHD's own tool about this installation. It touches no device, and loads nothing into Python."""
     # A conda environment's UHD lies beside its Python, and need not be the one on the PATH.
-    beside_python = str(Path(sys.base_prefix, "bin"))
+    beside_python = os.pathsep.join(str(Path(prefix, "bin")) for prefix in (sys.base_prefix, sys.prefix))
     tool = shutil.which("uhd_config_info", path=beside_python) or shutil.which("uhd_config_info")
     if tool is None:
         return None

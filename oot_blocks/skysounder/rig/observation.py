@@ -9,6 +9,7 @@ from skysounder.analysis.judging import Origin, is_at_dc, judge
 from skysounder.cautions import Caution
 from skysounder.checks import within
 from skysounder.dsp import Settings, Summary
+from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import DeviceError
 from skysounder.hardware.settings import MAX_CAPTURE_S
 from skysounder.radio import ReceiverSettings, capture
@@ -132,4 +133,6 @@ def observe(
     sounder = analyze(source, settings, stop=stop)
     summary = sounder.summary()
     judged = judge(summary, sounder.settings.window, Origin.of(source, range(stop)))
-    return replace(_observation(source, summary, stop), cautions=(*source.cautions, *judged))
+    return replace(
+        _observation(source, summary, stop), cautions=(*source.cautions, *kernel_cautions(), *judged)
+    )

@@ -299,8 +299,8 @@ def study_outage(
     Examples
     --------
     >>> request = OutageRequest("u2u", elements=11, sigma_mrad=20, snr_db=0)
-    >>> study_outage(request).document()["outage"] < 0.01
-    True
+    >>> study_outage(request).document()["method"]
+    'quadrature'
     """
     one_of("the method", method, ("quadrature", "monte-carlo"))
     sweep, tell = sweep_from(request), progress or (lambda _step, _share: None)

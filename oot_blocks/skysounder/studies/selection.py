@@ -52,13 +52,17 @@ class SelectionStudy(Study):
     def chosen(self) -> Selection:
         return self.choices[self.method]
 
+    @property
+    def simulated(self) -> bool:
+        return self.sweep.simulated or self.link.tx.hover.simulated or self.link.rx.hover.simulated
+
     def _work_out(self) -> tuple[dict[str, Any], list[Caution]]:
         sweep, link, cautions = self.sweep, self.link, [*self.assumed, *self.chosen.cautions]
         return {
             "format": FORMAT,
             **self.chosen.document(),
             "warnings": lines(cautions),
-            "simulated": sweep.simulated,
+            "simulated": self.simulated,
             "sweep_id": sweep.sweep_id,
             "readings": len(sweep.decoded()),
             "level": "pRx" if sweep.has_power else "-path_loss",

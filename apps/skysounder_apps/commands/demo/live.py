@@ -4,7 +4,6 @@ import contextlib
 import importlib.util
 import itertools
 import json
-import socket
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,7 @@ from typing import Any
 
 from skysounder.beams import METHODS
 from skysounder.bridge import Subscriber
+from skysounder.bridge.endpoints import reserved_endpoint
 from skysounder.control.backends.config import BACKEND_FORMAT
 from skysounder.errors import InputError, MissingDependencyError, SkySounderError
 from skysounder.models.hover import GPS
@@ -62,13 +62,6 @@ def _write_input(folder: Path, duration_s: float) -> Path:
     return writer.path
 
 
-def _free_endpoints() -> list[str]:
-    with socket.socket() as first, socket.socket() as second:
-        for probe in (first, second):
-            probe.bind(("127.0.0.1", 0))
-        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in (first, second)]
-
-
 @contextlib.contextmanager
 def _process(*words: object, **streams: Any) -> Iterator["subprocess.Popen[bytes]"]:
     """One of our commands. In its own session it misses Ctrl-C, so that we can end each in turn."""
@@ -110,10 +103,10 @@ def _await_first_beam(endpoint: str, controller: "subprocess.Popen[bytes]", stop
 
 
 def _run_processes(folder: Path, duration_s: float, as_json: bool) -> tuple[dict[str, Any], dict[str, Any]]:
-    flowgraph, beams = _free_endpoints()
     # Should we be killed, the others still end by themselves.
     limit = ("--duration", duration_s + 2 * _PATIENCE_S)
     with stop_requests() as stop, tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as running:
+        flowgraph, beams = (running.enter_context(reserved_endpoint()) for _ in range(2))
         source, config = _write_input(Path(scratch), duration_s), Path(scratch) / "simulator.yaml"
         turns = [{"at_s": _TURNED_AT * duration_s + 1, "deg": _TURN_DEG}]
         config.write_text(to_json({"format": BACKEND_FORMAT, "backend": "simulator", "turns": turns}))
