@@ -23,7 +23,15 @@ _BATCH = 1 << 15  # keeps the temporary arrays in the processor's cache
 
 @dataclass(frozen=True)
 class DiversityGain:
-    """Gains in dB over the stronger branch, which is number ``stronger`` (0 or 1)."""
+    """What combining two branches gains over the stronger one, at the outage of a `Diversity`.
+
+    Attributes
+    ----------
+    selection_db, mrc_db : float
+        The gains of selection and of maximal-ratio combining.
+    stronger : int
+        The branch with the larger mean power: 0 for a, and 1 for b.
+    """
 
     selection_db: float
     mrc_db: float
@@ -38,9 +46,20 @@ class Diversity:
     which assumes equal noise in both branches. At 1 %, theory for like, uncorrelated branches is 10.20 and
     11.70 dB at K = 0, and 3.19 and 5.40 dB at K = 10 dB.
 
-    ``imbalance_db`` is how much higher b's receiver reads than a's on the same signal, and is taken out.
-    ``at_most`` promises how many pairs will be pushed. The result is the same and comes twice as fast, since
-    powers that cannot be among the lowest need no counting.
+    Parameters
+    ----------
+    outage : float
+        The probability ``q``, above 0 and below 1.
+    imbalance_db : float
+        How much higher b's receiver reads than a's on the same signal, within +-200. It is taken out.
+    at_most : int, optional
+        A promise of how many pairs will be pushed. The result is the same and comes twice as fast, since
+        powers that cannot be among the lowest need no counting.
+
+    Raises
+    ------
+    InputError
+        If the outage or the imbalance is out of range.
     """
 
     def __init__(
@@ -61,7 +80,18 @@ class Diversity:
         self._squares = np.empty(2 * _BATCH, dtype=np.float32)
 
     def push(self, a: np.ndarray, b: np.ndarray) -> None:
-        """Add simultaneous complex samples. A pair is skipped if one is not finite or if both are zero."""
+        """Add simultaneous samples. A pair is skipped if one is not finite or if both are zero.
+
+        Parameters
+        ----------
+        a, b : ndarray
+            Complex samples of the two branches, each of shape (n,).
+
+        Raises
+        ------
+        InputError
+            If the shapes are otherwise, or the pairs so far exceed ``at_most``.
+        """
         if np.ndim(a) != 1 or np.shape(a) != np.shape(b):
             raise InputError(f"branches of shapes {np.shape(a)} and {np.shape(b)}; give two of one length")
         for start in range(0, len(a), _BATCH):
@@ -100,7 +130,14 @@ class Diversity:
             self._ceilings[:] = [_EDGES[_find(row, rank)[0] + 1] for row in self._counts]
 
     def gains(self) -> DiversityGain | None:
-        """The gains so far, or ``None`` while too few samples lie below the quantile to place it."""
+        """The gains so far.
+
+        Returns
+        -------
+        DiversityGain or None
+            ``None`` while fewer than 10 samples lie below the quantile, too few to place it, or if the
+            stronger branch is silent for longer than the outage.
+        """
         rank = self._outage * self._pairs
         if rank < MIN_TAIL_SAMPLES:
             return None

@@ -83,5 +83,16 @@ def _names(bits: int) -> tuple[str, ...]:
 
 
 def flag_names(bits: int) -> list[str]:
-    """The names of the flags that are set in ``bits``."""
+    """The names of the flags that are set in ``bits``.
+
+    Parameters
+    ----------
+    bits : int
+        Bits of `Flag`, such as one entry of ``Windows.flags``.
+
+    Returns
+    -------
+    list of str
+        In lower case, from the lowest bit up.
+    """
     return list(_names(int(bits)))

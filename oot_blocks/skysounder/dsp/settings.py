@@ -21,12 +21,28 @@ def check_k_method(method: str) -> None:
 
 @dataclass(frozen=True)
 class Settings:
-    """Settings of a ``Sounder``.
+    """Settings of a `Sounder`.
 
-    ``window`` is in samples. ``k_method`` applies to windows; a summary's pooled K is always the maximum
-    likelihood one. ``pair`` names the co-polar and the cross-polar channel, for XPD and correlation.
-    ``dbm_offset_db`` holds, per channel, what turns dBFS into dBm (``None`` where it is unknown), and
-    ``xpd_offset_db`` is added to XPD to undo the imbalance of the two chains.
+    Attributes
+    ----------
+    window : int
+        Samples in each window, from 32 to 2^22.
+    k_method : {"mle", "iq", "moment"}
+        How each window's K is estimated; see `window_k_db`. A summary's pooled K is always the maximum
+        likelihood one.
+    pair : (int, int)
+        The co-polar and the cross-polar channel, counted from 0, for XPD and correlation.
+    dbm_offset_db : sequence of float or None, optional
+        Per channel, what is added to dBFS to give dBm; ``None`` where it is unknown. By default no level is
+        given in dBm.
+    xpd_offset_db : float
+        Added to XPD, to undo the imbalance of the two chains.
+
+    Raises
+    ------
+    InputError
+        If the window or the method cannot be used, the pair is not two different channels, or the XPD offset
+        is not finite.
     """
 
     window: int = 3000
@@ -52,7 +68,23 @@ class Settings:
         return self.dbm_offset_db is not None
 
     def pair_among(self, channels: int) -> tuple[int, int] | None:
-        """The pair, checked against a stream of ``channels``. A single channel has none."""
+        """The pair, checked against a stream.
+
+        Parameters
+        ----------
+        channels : int
+            How many the stream has.
+
+        Returns
+        -------
+        (int, int) or None
+            ``None`` for a single channel with the default pair.
+
+        Raises
+        ------
+        InputError
+            If the pair names a channel that the stream lacks.
+        """
         if channels == 1 and tuple(self.pair) == (0, 1):
             return None
         if max(self.pair) >= channels:

@@ -31,8 +31,36 @@ def warm_up() -> None:
 class Sounder:
     """Measures a tone on ``channels`` at once. No result depends on how the samples are chunked.
 
-    Samples are counted from 0, or from the ``sample_start`` of the last ``restart``. With
-    ``summarise=False`` only windows are given, which is cheaper.
+    Samples are counted from 0, or from the ``sample_start`` of the last `restart`.
+
+    Parameters
+    ----------
+    sample_rate_hz : float
+        Complex samples a second, on each channel.
+    channels : int
+        From 1 to 64. The window's length times this may be at most 2^23.
+    settings : Settings, optional
+        By default ``Settings()``.
+    summarise : bool
+        If false only windows are given, which is cheaper. `summary`, `envelope_histogram` and
+        `envelope_spectrum` then raise ``InputError``.
+
+    Raises
+    ------
+    InputError
+        If the rate or the number of channels is out of range, or the settings do not suit that number.
+
+    Examples
+    --------
+    A tone of amplitude 0.1 is at -20 dBFS, and 1 s of it fills ten windows of 3000 samples.
+
+    >>> tone = 0.1 * np.exp(2j * np.pi * 1000 * np.arange(32_000) / 32_000)
+    >>> sounder = Sounder(32_000, 1)
+    >>> len(sounder.push(tone))
+    10
+    >>> channel = sounder.summary().channels[0]
+    >>> round(channel.rss_dbfs, 1), round(channel.tone_hz)
+    (-20.0, 1000)
     """
 
     def __init__(
@@ -64,9 +92,18 @@ class Sounder:
         self._none = self._timed(0, *[np.empty((channels, 0))] * 4, np.empty(0), np.empty((channels, 0), int))
 
     def restart(self, sample_start: int, time_s: float, utc_ns: int | None = None, gap: bool = False) -> None:
-        """Begin a segment, whose first sample has this index, time and date. No window spans the join.
+        """Begin a segment. No window spans the join.
 
-        With ``gap`` samples were lost before it, which flags the next window and the summary.
+        Parameters
+        ----------
+        sample_start : int
+            The index of its first sample.
+        time_s : float
+            That sample's time, from which ``Windows.time_s`` goes on.
+        utc_ns : int, optional
+            That sample's date, in nanoseconds since 1970. Without it the segment's windows have no date.
+        gap : bool
+            Samples were lost before it, which flags the next window and the summary.
         """
         self.finish()
         self._position = self._segment_start = sample_start
@@ -77,7 +114,13 @@ class Sounder:
         self._flags |= Flag.GAP * bool(gap)
 
     def skip(self, count: int) -> None:
-        """Pass over samples that exist but will not be measured. Later windows keep their places."""
+        """Pass over samples that exist but will not be measured. Later windows keep their places.
+
+        Parameters
+        ----------
+        count : int
+            Samples per channel. What is left of a window that they break is passed over too.
+        """
         if count:
             self.finish()
             self._position += count
@@ -86,8 +129,23 @@ class Sounder:
     def mark(
         self, flag: Flag | str, sample_start: int = 0, sample_count: int = 0, channel: int | None = None
     ) -> None:
-        """Flag samples that are yet to complete a window, on one channel or all. With no count, flag the
-        summary alone."""
+        """Flag samples that are yet to complete a window.
+
+        Parameters
+        ----------
+        flag : Flag or str
+            One flag, or its name.
+        sample_start, sample_count : int
+            The index of the first sample, and how many there are. With a count of 0, the summary alone is
+            flagged, on every channel.
+        channel : int, optional
+            By default all. A mark on a channel that does not exist is ignored.
+
+        Raises
+        ------
+        InputError
+            If no flag has that name.
+        """
         if isinstance(flag, str):
             if flag.upper() not in Flag.__members__:
                 raise InputError(f"there is no flag {flag!r}; choose from {', '.join(flag_names(-1))}")
@@ -98,7 +156,23 @@ class Sounder:
             self._marks.append((flag.value, sample_start, sample_start + sample_count, channel))
 
     def push(self, samples: np.ndarray | Sequence[np.ndarray]) -> Windows:
-        """Take the next samples, of shape (channels, n), and return the windows that they complete."""
+        """Take the next samples, and return the windows that they complete.
+
+        Parameters
+        ----------
+        samples : ndarray or sequence of ndarray
+            Complex, of shape (channels, n), or (n,) for one channel. Full scale is ``|x| = 1``.
+
+        Returns
+        -------
+        Windows
+            It may be empty. Samples that are left over wait for the next call.
+
+        Raises
+        ------
+        InputError
+            Unless there is one row for each channel, all of one length.
+        """
         streams = self._streams(samples)
         width, total = self.settings.window, len(streams[0])
         self._samples += total
@@ -203,7 +277,18 @@ class Sounder:
         return ended._settled_pool()
 
     def summary(self) -> Summary:
-        """The summary of every sample so far."""
+        """The summary of every sample so far. The stream can go on afterwards.
+
+        Returns
+        -------
+        Summary
+            It includes the samples of an unfinished window.
+
+        Raises
+        ------
+        InputError
+            If the estimator was made with ``summarise=False``.
+        """
         pool = self._settled_pool()
         summarised = [
             summarise_channel(channel, self.sample_rate_hz, self.settings.window, offset_db, self._flags)
@@ -232,12 +317,45 @@ class Sounder:
         )
 
     def envelope_histogram(self, channel: int, *, bins: int = 60) -> tuple[np.ndarray, np.ndarray]:
-        """Bin edges and probability density of the envelope over its rms. Empty without usable samples."""
+        """The distribution of a channel's envelope over its rms.
+
+        Both arrays are empty without usable samples.
+
+        Parameters
+        ----------
+        channel : int
+            Counted from 0.
+        bins : int
+            How many equal bins lie between the 0.01 % and the 99.99 % quantile.
+
+        Returns
+        -------
+        edges : ndarray
+            Of shape (bins + 1,), as ratios of amplitude.
+        density : ndarray
+            The probability density in each bin.
+        """
         pool = self._settled_pool().channels[channel]
         if not pool.envelope.weight:
             return np.empty(0), np.empty(0)
         return pool.levels.scaled(pooled_power(pool)[0]).density(bins)
 
     def envelope_spectrum(self, channel: int) -> tuple[np.ndarray, np.ndarray]:
-        """Frequencies in Hz, and the one-sided power density of the envelope over its mean, per Hz."""
+        """The spectrum of a channel's envelope over its mean, which shows propellers and the speed of fading.
+
+        The envelope is first averaged down to about 4 kS/s. Both arrays are empty with too few usable
+        samples.
+
+        Parameters
+        ----------
+        channel : int
+            Counted from 0.
+
+        Returns
+        -------
+        frequency_hz : ndarray
+            From 0 to half that rate.
+        density : ndarray
+            The one-sided power density per Hz, not in dB.
+        """
         return self._settled_pool().channels[channel].fluctuation.spectrum()

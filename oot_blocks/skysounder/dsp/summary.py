@@ -29,11 +29,49 @@ _QUADRATURE = np.polynomial.hermite.hermgauss(12)
 
 @dataclass(frozen=True)
 class ChannelSummary:
-    """One channel, pooled over its ``samples_used``. ``None`` is unknown, and a K of ``-inf`` is Rayleigh.
+    """One channel, pooled over its usable samples. ``None`` is unknown, and a K of ``-inf`` is Rayleigh.
 
-    ``k_db`` is the raw maximum-likelihood K, and ``k_interval_db`` its 95 % interval. ``k_corrected_db`` has
-    the noise removed; where that cannot be done, ``k_lower_bound_db`` stands in. ``shadowing_db`` is the
-    deviation of the level per sample, and ``window_rss_std_db`` per window. ``peak_dbfs`` is of I or Q.
+    Attributes
+    ----------
+    samples_used : int
+        Those of windows that are finite and not all zeros.
+    rss_dbfs, rss_dbm : float or None
+        The mean power, noise included. The second needs a calibration.
+    noise_dbfs : float or None
+        The noise power in the whole band.
+    peak_dbfs : float or None
+        The largest I or Q.
+    tone_hz : float or None
+        The median of the windows' tone frequencies, from the centre of the band.
+    snr_db : float or None
+        The power less the noise, over the noise in the whole band. This and ``tone_hz`` are ``None`` if over
+        half of the record has no tone.
+    k_db : float or None
+        The raw maximum-likelihood K, in which noise counts as scatter.
+    k_interval_db : (float, float) or None
+        Its 95 % interval, from a jackknife over blocks. ``None`` with too few independent blocks.
+    k_corrected_db, k_lower_bound_db : float or None
+        K with the noise removed. Where the noise explains the scatter that cannot be done, and the lower
+        bound stands in. Both are ``None`` under the flag ``no_tone``.
+    k_window_median_db : float or None
+        The median of the windows' K.
+    coherence_time_s : float or None
+        The lag at which the noise-free envelope's autocorrelation falls to a half. ``None`` unless fading
+        shows above the noise.
+    independent_samples : int or None
+        One for every two coherence times, or every sample where no fading shows.
+    shadowing_db, window_rss_std_db : float or None
+        The standard deviation of the level, per sample and per window.
+    modulation_hz, modulation_depth : float or None
+        The deepest periodic modulation of the envelope from 20 to 1500 Hz, if one stands out. The depth is
+        its amplitude over the mean envelope.
+    interference_dbc : float or None
+        The power of other lines in the band relative to the tone, where they upset K.
+    drift_db : float or None
+        Under the flag ``drifting``, the change of level from start to end, or else how far the level of the
+        oddest part is from the rest.
+    flags : list of str
+        The names of the flags that are raised; ``FLAG_MEANINGS`` explains each.
     """
 
     samples_used: int = 0
@@ -61,10 +99,28 @@ class ChannelSummary:
 
 @dataclass(frozen=True)
 class Summary:
-    """A stream's ``samples`` per channel, and the pair's XPD and correlation. ``None`` is unknown.
+    """A whole stream: each channel's summary, and the pair's XPD and correlation. ``None`` is unknown.
 
-    Where one channel of the pair has no tone, ``xpd_bound_db`` stands in for ``xpd_db``: a lower bound if it
-    is the cross-polar one, and an upper bound otherwise. ``flags`` includes every channel's.
+    Attributes
+    ----------
+    sample_rate_hz : float
+        Complex samples a second, on each channel.
+    samples, windows : int
+        Per channel: the samples that were pushed or skipped, and the whole windows that were measured.
+    start_utc_ns : int or None
+        The date of the first sample, in nanoseconds since 1970.
+    xpd_db : float or None
+        Co-polar over cross-polar power, each less its noise, plus ``Settings.xpd_offset_db``.
+    xpd_bound_db : float or None
+        Stands in for ``xpd_db`` where one channel of the pair has no tone: a lower bound if it is the
+        cross-polar one, and an upper bound otherwise.
+    rho, rho_corrected : float or None
+        Pearson's correlation of the pair's envelopes, raw and with the noise's variance removed. The second
+        needs fading above the noise on both channels.
+    flags : list of str
+        The names of every channel's flags.
+    channels : list of ChannelSummary
+        In the order of the stream's rows.
     """
 
     sample_rate_hz: float

@@ -19,10 +19,28 @@ from skysounder.units import to_db
 
 @dataclass(frozen=True)
 class Windows:
-    """Values of consecutive windows. Per-channel arrays have shape (channels, windows), others (windows,).
+    """The raw values of consecutive windows. An unknown value is NaN, and ``len`` counts the windows.
 
-    An unknown value is NaN, and Rayleigh fading is a K of ``-inf`` dB. ``utc_ns`` is ``None`` without a
-    date, and ``rss_dbm`` without a calibration. ``flags`` holds bits of ``Flag``.
+    Attributes
+    ----------
+    sample_start, time_s : ndarray, shape (windows,)
+        The index and the time of each window's first sample.
+    utc_ns : ndarray, shape (windows,), or None
+        Its date, in int64 nanoseconds since 1970. ``None`` without a date.
+    rss_dbfs : ndarray, shape (channels, windows)
+        The mean power, noise included; ``-inf`` for a window of zeros.
+    rss_dbm : ndarray, shape (channels, windows), or None
+        The same at the calibrated level. ``None`` without a calibration.
+    k_db : ndarray, shape (channels, windows)
+        The Rician K, in which noise counts as scatter. Rayleigh fading is ``-inf``.
+    snr_db, tone_hz : ndarray, shape (channels, windows)
+        The SNR over the whole band, and the tone's frequency from its centre. NaN without a tone.
+    xpd_db : ndarray, shape (windows,)
+        The pair's co-polar less cross-polar level, plus ``Settings.xpd_offset_db``. NaN for one channel.
+    rho : ndarray, shape (windows,)
+        Pearson's correlation of the pair's envelopes. NaN for one channel.
+    flags : ndarray, shape (channels, windows)
+        Bits of `Flag`; `flag_names` spells them out.
     """
 
     sample_start: np.ndarray
@@ -42,7 +60,18 @@ class Windows:
 
     @staticmethod
     def join(parts: Sequence["Windows"]) -> "Windows":
-        """One or more parts, end to end. A field that one part lacks is ``None`` in the whole."""
+        """Put parts end to end.
+
+        Parameters
+        ----------
+        parts : sequence of Windows
+            One or more, with the same number of channels.
+
+        Returns
+        -------
+        Windows
+            A field that one part lacks is ``None`` in the whole.
+        """
         if len(parts) == 1:
             return parts[0]
         columns = ([getattr(part, field.name) for part in parts] for field in fields(Windows))
@@ -134,17 +163,53 @@ def _as_windows(*arrays: ArrayLike) -> list[np.ndarray]:
 
 
 def window_rss_dbfs(samples: ArrayLike) -> np.ndarray:
-    """``10 log10 mean(|x|^2)`` of each row. Full scale is ``|x| = 1``."""
+    """The received level of each row, ``10 log10 mean(|x|^2)``.
+
+    Parameters
+    ----------
+    samples : array_like
+        Complex, of shape (windows, samples), or (samples,) for one window. Full scale is ``|x| = 1``.
+
+    Returns
+    -------
+    ndarray, shape (windows,)
+        In dBFS; ``-inf`` for a row of zeros, and NaN for one that is not finite or impossibly large.
+
+    Raises
+    ------
+    InputError
+        If the rows are empty, or there are more than two dimensions.
+
+    Examples
+    --------
+    >>> round(float(window_rss_dbfs([0.1, 0.1j, -0.1, -0.1j])[0]), 2)
+    -20.0
+    """
     with np.errstate(all="ignore"):
         power = kernels().mean_power(*_as_windows(samples))
     return to_db(np.where(power <= MAX_AMPLITUDE**2, power, np.nan))
 
 
 def window_k_db(samples: ArrayLike, method: str = "mle") -> np.ndarray:
-    """The Rician K-factor of each row, in dB; ``-inf`` is Rayleigh, and NaN a row of zeros or not finite.
+    """The Rician K-factor of each row: steady power over scattered power, in which noise counts as scatter.
 
-    ``"mle"`` maximises the Rice likelihood of the envelope, ``"moment"`` uses the variance of the power, and
-    ``"iq"`` is ``|mean x|^2 / var(x)`` after removing the tone's frequency (Badi et al. 2020, eq. 7).
+    Parameters
+    ----------
+    samples : array_like
+        Complex, of shape (windows, samples), or (samples,) for one window.
+    method : {"mle", "moment", "iq"}
+        ``"mle"`` maximises the Rice likelihood of the envelope, ``"moment"`` uses the variance of the power,
+        and ``"iq"`` is ``|mean x|^2 / var(x)`` after removing the tone's frequency (Badi et al. 2020, eq. 7).
+
+    Returns
+    -------
+    ndarray, shape (windows,)
+        In dB, up to about 140. ``-inf`` is Rayleigh, and NaN a row of zeros or one that is not finite.
+
+    Raises
+    ------
+    InputError
+        If the method is unknown, the shape cannot be used, or ``"iq"`` gets rows of under 32 samples.
     """
     check_k_method(method)
     windows = _as_windows(samples)
@@ -163,11 +228,45 @@ def level_difference_db(co_dbfs: np.ndarray, cross_dbfs: np.ndarray) -> np.ndarr
 
 
 def window_xpd_db(co: ArrayLike, cross: ArrayLike) -> np.ndarray:
-    """``10 log10(P_co / P_cross)`` of each pair of rows, noise included."""
+    """The cross-polar discrimination of each pair of rows, ``10 log10(P_co / P_cross)``, noise included.
+
+    Parameters
+    ----------
+    co, cross : array_like
+        The co-polar and the cross-polar samples. Complex, of shape (windows, samples), or (samples,) for one
+        window.
+
+    Returns
+    -------
+    ndarray, shape (windows,)
+        In dB. NaN where either row is all zeros or not finite.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ or cannot be used.
+    """
     return level_difference_db(*map(window_rss_dbfs, _as_windows(co, cross)))
 
 
 def window_rho(a: ArrayLike, b: ArrayLike) -> np.ndarray:
-    """Pearson's correlation of the envelopes of each pair of rows (Badi et al. 2020, eq. 9)."""
+    """Pearson's correlation of the envelopes of each pair of rows (Badi et al. 2020, eq. 9).
+
+    Parameters
+    ----------
+    a, b : array_like
+        Simultaneous samples of two channels. Complex, of shape (windows, samples), or (samples,) for one
+        window.
+
+    Returns
+    -------
+    ndarray, shape (windows,)
+        From -1 to 1, with no correction for noise. NaN where an envelope is constant.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ or cannot be used.
+    """
     with np.errstate(all="ignore"):
         return pearson(*kernels().envelope_sums(*_as_windows(a, b)).T)
