@@ -38,7 +38,20 @@ def _span(recording: Recording, span: range | None) -> range:
 
 
 def rice_density(r: np.ndarray, k_db: float) -> np.ndarray:
-    """The Rice probability density of an envelope with unit mean square."""
+    """The Rice probability density of an envelope with unit mean square.
+
+    Parameters
+    ----------
+    r : ndarray
+        Envelope values over their rms, 0 or more.
+    k_db : float
+        The K-factor; ``-inf`` is Rayleigh.
+
+    Returns
+    -------
+    ndarray
+        The density at each ``r``, to lay over ``Sounder.envelope_histogram``.
+    """
     k = float(from_db(k_db))
     exponent = -((math.sqrt(k + 1) * r - math.sqrt(k)) ** 2)
     return 2 * (k + 1) * r * np.exp(exponent) * special.i0e(2 * math.sqrt(k * (k + 1)) * r)
@@ -46,8 +59,18 @@ def rice_density(r: np.ndarray, k_db: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class RiceFit:
-    """A Kolmogorov-Smirnov test on ``samples`` independent values. K was fitted to the same record, so
-    the ``p_value`` errs high: a small one is firm evidence against the Rice model."""
+    """A Kolmogorov-Smirnov test of an envelope against its fitted Rice distribution.
+
+    Attributes
+    ----------
+    distance : float
+        The largest gap between the two CDFs, from 0 to 1.
+    p_value : float
+        K was fitted to the same record, so this errs high: a small one is firm evidence against the Rice
+        model.
+    samples : int
+        How many independent values were tested, from 10 to 2000.
+    """
 
     distance: float
     p_value: float
@@ -57,9 +80,25 @@ class RiceFit:
 def rice_fit(
     recording: Recording, channel: int, summary: ChannelSummary, *, span: range | None = None
 ) -> RiceFit | None:
-    """Test a channel's envelope against its fitted Rice distribution. ``None`` with too few samples.
+    """Test a channel's envelope against its fitted Rice distribution.
 
     Samples are thinned to half the independent ones: unthinned, the test rejects true Rice fading.
+
+    Parameters
+    ----------
+    recording : Recording
+        An open recording, from `skysounder.recording`.
+    channel : int
+        Counted from 0.
+    summary : ChannelSummary
+        That channel's, over the same span. It gives K, the level and the number of independent samples.
+    span : range, optional
+        The samples to draw on, counted in the file. By default all.
+
+    Returns
+    -------
+    RiceFit or None
+        ``None`` if the summary lacks one of those, or fewer than 10 samples are left.
     """
     if summary.k_db is None or summary.rss_dbfs is None or not summary.independent_samples:
         return None
@@ -82,7 +121,25 @@ def rice_fit(
 def k_against_window(
     recording: Recording, *, method: str = "mle", span: range | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Window lengths in samples, and the quartiles of K in dB with shape (3, channels, lengths)."""
+    """How the windows' K depends on their length, from up to 200 evenly spread windows of each length.
+
+    Parameters
+    ----------
+    recording : Recording
+        An open recording, from `skysounder.recording`.
+    method : {"mle", "moment", "iq"}
+        As in `skysounder.dsp.window_k_db`.
+    span : range, optional
+        The samples to draw on, counted in the file. By default all.
+
+    Returns
+    -------
+    lengths : ndarray
+        In samples: 94, doubled up to 13 times while a window fits between gaps and within 2^21 samples of all
+        channels.
+    quartiles : ndarray, shape (3, channels, lengths)
+        The lower quartile, the median and the upper quartile of K in dB. NaN without a usable window.
+    """
     lengths, quartiles = [], []
     budget = _MAX_SAMPLES // recording.channels
     for length in 94 * 2 ** np.arange(14):
@@ -101,7 +158,24 @@ def k_against_window(
 
 
 def power_spectrum(recording: Recording, *, span: range | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies in Hz, and each channel's Welch spectrum in dBFS per Hz."""
+    """Each channel's Welch spectrum, from up to 200 evenly spread pieces of 4096 samples under a Hann taper.
+
+    A shorter span is one piece. Pieces that are all zeros or not finite are left out.
+
+    Parameters
+    ----------
+    recording : Recording
+        An open recording, from `skysounder.recording`.
+    span : range, optional
+        The samples to draw on, counted in the file. By default all.
+
+    Returns
+    -------
+    frequency_hz : ndarray
+        Ascending, from the centre of the band.
+    density : ndarray, shape (channels, frequencies)
+        In dBFS per Hz; ``-inf`` for a channel without a usable piece.
+    """
     span = _span(recording, span)
     length = max(1, min(4096, len(span)))
     taper = hann(length)

@@ -23,7 +23,21 @@ def _quantities(calibrated: bool) -> list[str]:
 
 
 def window_columns(channels: int, calibrated: bool = False) -> list[str]:
-    """The header of ``windows.csv``."""
+    """The header of ``windows.csv``.
+
+    Parameters
+    ----------
+    channels : int
+        Each gets ``rss_dbfs``, ``k_db``, ``snr_db`` and ``tone_hz``, with its number: ``k_db_0``.
+    calibrated : bool
+        Each also gets ``rss_dbm``.
+
+    Returns
+    -------
+    list of str
+        ``sample_start``, ``time_s`` and ``time_utc``, each channel's names, and then ``xpd_db``, ``rho`` and
+        ``flags``.
+    """
     per_channel = (f"{name}_{i}" for i in range(channels) for name in _quantities(calibrated))
     return ["sample_start", "time_s", "time_utc", *per_channel, "xpd_db", "rho", "flags"]
 
@@ -46,7 +60,16 @@ def _columns(windows: Windows) -> dict[str, Any]:
 def window_rows(windows: Windows) -> list[dict[str, Any]]:
     """One mapping per window, under the names of ``windows.csv``.
 
-    Numbers are Python's, with NaN where unknown. ``flags`` is a list, and ``time_utc`` text or ``None``.
+    Parameters
+    ----------
+    windows : Windows
+        As ``Sounder.push`` gives them.
+
+    Returns
+    -------
+    list of dict
+        Numbers are Python's, with NaN where unknown. ``flags`` is a list of the names raised on any channel,
+        and ``time_utc`` text or ``None``.
     """
     columns = _columns(windows)
     lists = (column if name in _TEXT_COLUMNS else column.tolist() for name, column in columns.items())
@@ -54,7 +77,17 @@ def window_rows(windows: Windows) -> list[dict[str, Any]]:
 
 
 class WindowsCsv:
-    """Writes ``windows.csv`` row by row, replacing any file at ``path``. Also a context manager."""
+    """Writes ``windows.csv`` row by row. Also a context manager, which closes the file.
+
+    Parameters
+    ----------
+    path : path
+        Any file there is replaced.
+    channels : int
+        How many the windows will have.
+    calibrated : bool
+        Whether they will have ``rss_dbm``.
+    """
 
     def __init__(self, path: Path | str, channels: int, calibrated: bool = False) -> None:
         names = window_columns(channels, calibrated)
@@ -63,7 +96,13 @@ class WindowsCsv:
         self._file.write(",".join(names) + "\n")
 
     def write(self, windows: Windows) -> None:
-        """Append windows."""
+        """Append a row for each window. An unknown value is an empty cell, and ``|`` separates the flags.
+
+        Parameters
+        ----------
+        windows : Windows
+            With the channels and the calibration that the file was opened for.
+        """
         if not len(windows):
             return
         # One % per row, with the decimals worked out in bulk: cell by cell, this would outweigh the DSP.
@@ -93,9 +132,23 @@ class WindowsCsv:
 
 
 def summary_document(summary: Summary, settings: Settings, **extra: Any) -> dict[str, Any]:
-    """The content of ``summary.json``, in JSON's own types. ``extra`` adds facts about the source.
+    """The content of ``summary.json``.
 
-    Unless it holds ``cautions``, they are those that follow from the summary alone.
+    Parameters
+    ----------
+    summary : Summary
+        From ``Sounder.summary``.
+    settings : Settings
+        Those that it was measured with.
+    **extra
+        Facts about the source, each a further key. Unless they include ``cautions``, those are the ones that
+        follow from the summary alone.
+
+    Returns
+    -------
+    dict
+        In JSON's own types: ``format``, ``skysounder_version``, ``start_utc`` as text or ``None``, the
+        summary's other fields, ``settings`` and the extra keys.
     """
     if "cautions" not in extra:
         extra["cautions"] = judge(summary, settings.window, Origin())

@@ -22,10 +22,33 @@ def analyze(
     on_samples: Callable[[np.ndarray], object] | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> Sounder:
-    """Measure samples ``start`` to ``stop`` in constant memory, and return the estimator for its summary.
+    """Feed a recording to the estimator in constant memory, with its gaps, times and marks of clipping.
 
-    ``on_windows`` gets the windows as they are done, ``on_samples`` each (channels, n) block that was read
-    (in a buffer that is then reused), and ``progress`` the number of samples per channel in that block.
+    Parameters
+    ----------
+    recording : Recording
+        An open recording, from `skysounder.recording`.
+    settings : Settings, optional
+        By default ``Settings()``. The recording's calibration is not looked up: give its offsets here.
+    start, stop : int
+        The first sample to measure and the one after the last, counted in the file. A ``stop`` that is
+        ``None`` or beyond the end means the end.
+    on_windows : callable, optional
+        Gets the `Windows` as they are done.
+    on_samples : callable, optional
+        Gets each (channels, n) block that was read, in a buffer that is then reused.
+    progress : callable, optional
+        Gets the number of samples per channel in that block.
+
+    Returns
+    -------
+    Sounder
+        The finished estimator, for its ``summary()``.
+
+    Raises
+    ------
+    InputError
+        If ``start`` is negative or after ``stop``, or the settings do not suit the recording.
     """
     stop = recording.samples if stop is None else min(stop, recording.samples)
     if not 0 <= start <= stop:
