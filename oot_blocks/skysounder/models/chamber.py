@@ -26,14 +26,36 @@ _AZIMUTH_DECIMALS = 6
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """Levels in dB at increasing azimuths, from 0 up to 360."""
+    """One azimuth sweep, or the difference of two. `from_points` makes one from raw readings.
+
+    A hole is a step between points of over 45 degrees and over three median steps, or any of 180 degrees or
+    more. The cut says nothing of what lies in one.
+
+    Attributes
+    ----------
+    azimuth_deg : ndarray
+        Increasing, from 0 up to 360, clockwise from the nose.
+    level_db : ndarray
+        One for each azimuth.
+    """
 
     azimuth_deg: np.ndarray
     level_db: np.ndarray
 
     @classmethod
     def from_points(cls, azimuth_deg: ArrayLike, level_db: ArrayLike) -> "Cut":
-        """Points in any order. Repeats of a direction, such as 0 and 360, are averaged in power."""
+        """Points in any order. Repeats of a direction, such as 0 and 360, are averaged in power.
+
+        Parameters
+        ----------
+        azimuth_deg, level_db : array_like
+            One-dimensional, with one of each for a point. Azimuths are taken modulo 360.
+
+        Returns
+        -------
+        Cut
+            With one point for each direction.
+        """
         turned = np.round(np.asarray(azimuth_deg, dtype=np.float64) % 360, _AZIMUTH_DECIMALS) % 360
         azimuths, which, counts = np.unique(turned, return_inverse=True, return_counts=True)
         return cls(azimuths, to_db(np.bincount(which, from_db(level_db)) / counts))
@@ -47,17 +69,45 @@ class Cut:
 
     @property
     def is_full_circle(self) -> bool:
+        """Whether the sweep goes all the way round without a hole."""
         return not self._holes().any()
 
     def at(self, azimuth_deg: ArrayLike) -> Any:
-        """The level in any direction, linear in dB between points. NaN where the sweep did not go."""
+        """The level in any direction, linear in dB between points.
+
+        Parameters
+        ----------
+        azimuth_deg : array_like
+            Taken modulo 360.
+
+        Returns
+        -------
+        float or ndarray
+            In dB. NaN where the sweep did not go.
+        """
         turned = np.asarray(azimuth_deg, dtype=np.float64) % 360
         before = np.searchsorted(self.azimuth_deg, turned, side="right") - 1
         unseen = self._holes()[before] & (turned != self.azimuth_deg[before])
         return np.where(unseen, np.nan, np.interp(turned, self.azimuth_deg, self.level_db, period=360))[()]
 
     def less(self, other: "Cut") -> "Cut":
-        """This cut minus another, at those of this one's azimuths that both cover."""
+        """This cut minus another, at those of this one's azimuths that both cover.
+
+        Parameters
+        ----------
+        other : Cut
+            It is interpolated, so its azimuths may differ.
+
+        Returns
+        -------
+        Cut
+            The difference in dB.
+
+        Raises
+        ------
+        InputError
+            If the two share no azimuth.
+        """
         difference_db = self.level_db - other.at(self.azimuth_deg)
         known = np.isfinite(difference_db)
         if not known.any():
@@ -76,9 +126,18 @@ class Cut:
 class EffectivePattern:
     """A mounted antenna's gain over the bare one, and its XPD, as arrays of points.
 
-    Without ``elevation_deg`` the gain multiplies the dipole's at every elevation. With it, the gain is
-    relative to the bare antenna at the horizon and replaces the receiving dipole's; elevation is positive
-    above the drone, and the nearest cut serves beyond the last.
+    Attributes
+    ----------
+    azimuth_deg : ndarray
+        Each point's direction, clockwise from the nose.
+    gain_db : ndarray
+        Each point's gain, which is negative where the body causes a loss.
+    xpd_db : ndarray, optional
+        Each point's XPD; NaN where it was not measured.
+    elevation_deg : ndarray, optional
+        Each point's elevation, positive above the drone; the nearest cut serves beyond the last. With it, the
+        gain is relative to the bare antenna at the horizon and replaces the receiving dipole's. Without it
+        the gain multiplies the dipole's at every elevation.
     """
 
     azimuth_deg: np.ndarray
@@ -88,11 +147,40 @@ class EffectivePattern:
     elevation_deg: np.ndarray | None = None
 
     def gain_at(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Any:
-        """The gain in dB towards a direction. NaN where it was not measured."""
+        """The gain towards a direction, linear in dB between points and between cuts.
+
+        Parameters
+        ----------
+        azimuth_deg, elevation_deg : array_like
+            The direction of the other end: clockwise from the nose, and positive above the drone. They
+            broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            In dB. NaN where it was not measured.
+        """
         return self._at(self.gain_db, azimuth_deg, elevation_deg)
 
     def xpd_at(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Any:
-        """The XPD in dB towards a direction. NaN where it was not measured."""
+        """The XPD towards a direction, linear in dB between points and between cuts.
+
+        Parameters
+        ----------
+        azimuth_deg, elevation_deg : array_like
+            The direction of the other end: clockwise from the nose, and positive above the drone. They
+            broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            In dB. NaN where it was not measured.
+
+        Raises
+        ------
+        InputError
+            If the pattern has no XPD.
+        """
         if self.xpd_db is None:
             raise InputError("this pattern has no XPD; add HH and VH sweeps of the mounted antenna")
         return self._at(self.xpd_db, azimuth_deg, elevation_deg)
@@ -114,14 +202,35 @@ class EffectivePattern:
 
 @dataclass(frozen=True)
 class Mount:
-    """What the sweeps show of one mounting position, or of the bare antenna. ``None`` if they are missing."""
+    """What the sweeps show of one mounting position, or of the bare antenna.
+
+    Attributes
+    ----------
+    name : str
+        The position, or ``"bare"``.
+    body_loss : Cut or None
+        The bare antenna's VV level less this one's. ``None`` for the bare antenna, or if a sweep is missing.
+    xpd : Cut or None
+        HH less VH. ``None`` if a sweep is missing.
+    """
 
     name: str
     body_loss: Cut | None
     xpd: Cut | None
 
     def effective_pattern(self) -> EffectivePattern:
-        """The pattern that the elevation model and the simulator take."""
+        """The pattern that the elevation model and the simulator take.
+
+        Returns
+        -------
+        EffectivePattern
+            Its gain is the negative of the body loss, and it has the XPD where that is known.
+
+        Raises
+        ------
+        InputError
+            If the mount has no body loss.
+        """
         if self.body_loss is None:
             raise InputError(f"mount {self.name!r} has no body loss; add VV sweeps of it and of {BARE!r}")
         azimuth_deg = self.body_loss.azimuth_deg
@@ -135,7 +244,24 @@ Sweeps = Mapping[tuple[str, str], Cut]
 
 
 def compare_mounts(sweeps: Sweeps) -> list[Mount]:
-    """Body loss and XPD of each mount, the bare antenna first. Sweeps are keyed by mount and polarisation."""
+    """Body loss and XPD of each mount.
+
+    Parameters
+    ----------
+    sweeps : mapping of (str, str) to Cut
+        Received levels on one scale, keyed by mount and polarisation: ``VV``, ``HH`` or ``VH``. The antenna
+        without a drone is the mount ``"bare"``.
+
+    Returns
+    -------
+    list of Mount
+        The bare antenna first, and then in the order given.
+
+    Raises
+    ------
+    InputError
+        If two sweeps that are compared share no azimuth.
+    """
     mounts = []
     for name in sorted(dict.fromkeys(name for name, _ in sweeps), key=lambda name: name != BARE):
         body_loss = xpd = None
@@ -149,6 +275,22 @@ def compare_mounts(sweeps: Sweeps) -> list[Mount]:
 
 
 def mount_differences(sweeps: Sweeps) -> dict[tuple[str, str], Cut]:
-    """For each two mounting positions, the first one's VV power less the second one's."""
+    """For each two mounting positions, the first one's VV power less the second one's.
+
+    Parameters
+    ----------
+    sweeps : mapping of (str, str) to Cut
+        As for `compare_mounts`. The bare antenna is left out.
+
+    Returns
+    -------
+    dict of (str, str) to Cut
+        The differences in dB, keyed by the two positions in the order given.
+
+    Raises
+    ------
+    InputError
+        If two sweeps share no azimuth.
+    """
     names = [name for name, polarisation in sweeps if polarisation == "VV" and name != BARE]
     return {(a, b): sweeps[a, "VV"].less(sweeps[b, "VV"]) for a, b in combinations(names, 2)}

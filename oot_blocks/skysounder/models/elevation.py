@@ -26,14 +26,33 @@ _NULL = 1e-12
 
 @dataclass(frozen=True)
 class RotationalLoss:
-    """``Gamma = slope theta + intercept`` in dB: mean RSS facing the transmitter, less that facing away."""
+    """``Gamma = slope theta + intercept`` in dB: mean RSS facing the transmitter, less that facing away.
+
+    Attributes
+    ----------
+    slope_db_per_deg, intercept_db : float
+        The line, against the magnitude of the elevation theta.
+    rmse_db : float, optional
+        The root of the mean squared residual, if the line is a fit.
+    """
 
     slope_db_per_deg: float
     intercept_db: float
     rmse_db: float | None = None
 
     def loss_db(self, elevation_deg: ArrayLike) -> Any:
-        """Gamma at the elevation's magnitude. It is 0 above 80 degrees, where a turn changes nothing."""
+        """Gamma at the elevation's magnitude.
+
+        Parameters
+        ----------
+        elevation_deg : array_like
+            Of either sign.
+
+        Returns
+        -------
+        float or ndarray
+            In dB. It is 0 above 80 degrees, where a turn changes nothing.
+        """
         theta = np.abs(elevation_deg)
         return (self.slope_db_per_deg * theta + self.intercept_db) * ~(theta > MAX_FIT_ELEVATION_DEG)
 
@@ -41,7 +60,22 @@ class RotationalLoss:
 def fit_rotational_loss(elevation_deg: ArrayLike, gamma_db: ArrayLike) -> RotationalLoss:
     """The least-squares line through Gamma, without unknown points and those above 80 degrees.
 
-    ``rmse_db`` is the root of the mean squared residual.
+    Parameters
+    ----------
+    elevation_deg : array_like
+        Each point's elevation; the sign is dropped.
+    gamma_db : array_like
+        Each point's mean RSS facing the transmitter, less that facing away. NaN is unknown.
+
+    Returns
+    -------
+    RotationalLoss
+        With ``rmse_db``, the root of the mean squared residual.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ, or the points that are left span under 5 degrees.
     """
     theta, gamma = np.abs(np.asarray(elevation_deg, dtype=np.float64)), np.asarray(gamma_db, dtype=np.float64)
     if theta.shape != gamma.shape:
@@ -64,8 +98,28 @@ def gain_product(
 ) -> Any:
     """Both antennas' gains multiplied, as a power ratio to their peak.
 
-    ``G_VV = cos^2 theta`` and ``G_VH = |cos theta sin theta sin phi|``, each raised to ``exponent``: 1 as
-    published, or 2 for a short dipole's power pattern. ``phi_deg`` counts from the horizontal dipole's axis.
+    ``G_VV = cos^2 theta`` and ``G_VH = |cos theta sin theta sin phi|``, each raised to ``exponent``.
+
+    Parameters
+    ----------
+    link : {"VV", "VD", "VH"}
+        The receiver's antenna is vertical and up, vertical and down, or horizontal. VD has the gain of VV.
+    elevation_deg : array_like
+        Theta, of the receiver from the transmitter, from -90 to 90.
+    phi_deg : array_like
+        The azimuth from the horizontal dipole's axis. Only VH uses it.
+    exponent : float
+        1 as published, or 2 for a short dipole's power pattern. Above 0, and up to 10.
+
+    Returns
+    -------
+    float or ndarray
+        From 0 to 1, not in dB.
+
+    Raises
+    ------
+    InputError
+        If the link is unknown, or an elevation or the exponent is out of range.
     """
     if link not in LINKS:
         raise InputError(f"there is no link {link!r}; give {', '.join(LINKS)}")
@@ -95,12 +149,39 @@ def elevation_loss_db(
 
         L_VV = F - 40 log10 cos theta          L_VH = F - 10 log10(cos^3 theta sin theta)
 
-    ``relative_heading_deg`` is 0 facing the transmitter and 180 facing away; ``rotational`` applies in full
-    at 180 and by ``(1 - cos)/2`` in between. On VH, phi is 90 degrees less that heading. A ``pattern`` from
-    the chamber adds the body's gain in that direction and, on VH, the co-polar power that leaks in at its
-    XPD. Both describe the body, so giving both counts it twice.
+    ``rotational`` and ``pattern`` both describe the body, so giving both counts it twice.
 
-    The result is NaN in the model's nulls: overhead, and on VH below 1 degree unless a pattern has an XPD.
+    Parameters
+    ----------
+    link : {"VV", "VD", "VH"}
+        The receiver's antenna is vertical and up, vertical and down, or horizontal. VD has the gain of VV.
+    elevation_deg : array_like
+        Theta, of the receiver from the transmitter, from -90 to 90.
+    horizontal_m : array_like
+        The range over the ground, not the slant range.
+    frequency_hz : float
+        The carrier.
+    relative_heading_deg : array_like
+        The receiver's, clockwise: 0 facing the transmitter and 180 facing away. On VH, phi is 90 degrees less
+        this.
+    exponent : float
+        As in `gain_product`.
+    rotational : RotationalLoss, optional
+        Gamma. It applies in full at a heading of 180, and by ``(1 - cos)/2`` in between.
+    pattern : EffectivePattern, optional
+        From the chamber. It adds the body's gain in that direction and, on VH, the co-polar power that leaks
+        in at its XPD.
+
+    Returns
+    -------
+    float or ndarray
+        In dB; the arrays broadcast. NaN in the model's nulls: overhead, and on VH below 1 degree unless a
+        pattern has an XPD. Also NaN where the pattern was not measured.
+
+    Raises
+    ------
+    InputError
+        If a range is negative, the carrier is not positive, or `gain_product` refuses.
     """
     if np.any(np.less(horizontal_m, 0)) or not 0 < frequency_hz < np.inf:
         raise InputError("a range is negative or the frequency is not positive; give metres and hertz")

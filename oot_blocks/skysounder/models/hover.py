@@ -16,8 +16,27 @@ class HoverStatistics:
     """Standard deviations of independent zero-mean Gaussian motions about the hover's centre.
 
     x runs along the link, y sideways and z at right angles to both (up, on a level link). Roll is about the
-    link and costs nothing, so it is not held. ``lower_bound`` marks figures from a log without RTK: an
-    autopilot cannot see its own drift.
+    link and costs nothing, so it is not held.
+
+    Attributes
+    ----------
+    sigma_x_m, sigma_y_m, sigma_z_m : float
+        Of the position, from 0 to 100.
+    sigma_pitch_deg, sigma_yaw_deg : float
+        Of the attitude, from 0 to 60.
+    correlation_time_s : float, optional
+        The time constant of the motion, from 0 to 1e6. ``None`` is unknown.
+    lower_bound : bool
+        Marks figures from a log without RTK: an autopilot cannot see its own drift.
+    simulated : bool
+        Marks figures from a simulated log.
+    name : str
+        What reports call this motion.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     sigma_x_m: float = 0.0
@@ -50,14 +69,40 @@ class HoverStatistics:
         *,
         name: str = "variances",
     ) -> "HoverStatistics":
-        """From variances in m^2 and deg^2."""
+        """From variances, as papers often print them.
+
+        Parameters
+        ----------
+        x_m2, y_m2, z_m2 : float
+            Of the position in m^2, from 0 to 100^2.
+        pitch_deg2, yaw_deg2 : float
+            Of the attitude in deg^2, from 0 to 60^2.
+        name : str
+            What reports call this motion.
+
+        Returns
+        -------
+        HoverStatistics
+            With their square roots.
+        """
         within("a position's variance", (x_m2, y_m2, z_m2), 0, MAX_SIGMA_M**2, "m^2")
         within("an attitude's variance", (pitch_deg2, yaw_deg2), 0, MAX_SIGMA_DEG**2, "deg^2")
         return cls(*map(math.sqrt, (x_m2, y_m2, z_m2, pitch_deg2, yaw_deg2)), name=name)
 
     @classmethod
     def from_max_displacement(cls, displacement_m: float) -> "HoverStatistics":
-        """From a data sheet's hover accuracy, as three deviations on each axis. The attitude is steady."""
+        """From a data sheet's hover accuracy.
+
+        Parameters
+        ----------
+        displacement_m : float
+            From 0 to 300. It is taken as three standard deviations on each axis.
+
+        Returns
+        -------
+        HoverStatistics
+            With a steady attitude.
+        """
         within("the maximum displacement", displacement_m, 0, 3 * MAX_SIGMA_M, "m")
         sigma_m = displacement_m / 3
         return cls(sigma_m, sigma_m, sigma_m, name=f"within {displacement_m:g} m")

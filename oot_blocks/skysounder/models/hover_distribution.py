@@ -42,23 +42,66 @@ _AXES = (
 
 @dataclass(frozen=True, eq=False)
 class LossDistribution:
-    """Equally likely values of Lhov in ascending order. Ltotal is Lhov plus ``fixed_db``."""
+    """The hover loss Lhov as a set of equally likely values. Ltotal is Lhov plus ``fixed_db``.
+
+    Attributes
+    ----------
+    hover_loss_db : ndarray
+        The values, in ascending order.
+    fixed_db : float
+        Free space at the mean distance, plus both airframe losses.
+    """
 
     hover_loss_db: np.ndarray
     fixed_db: float
 
     def quantile_db(self, probability: ArrayLike) -> Any:
-        """The hover loss that is not exceeded with this probability."""
+        """The hover loss that is not exceeded with this probability.
+
+        Parameters
+        ----------
+        probability : array_like
+            From 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            Lhov in dB, without ``fixed_db``.
+        """
         position = within("the probability", probability, 0, 1) * self.hover_loss_db.size - 0.5
         return np.interp(position, np.arange(self.hover_loss_db.size), self.hover_loss_db)
 
     def cdf(self, hover_loss_db: ArrayLike) -> Any:
-        """``Pr(Lhov <= hover_loss_db)``."""
+        """``Pr(Lhov <= hover_loss_db)``.
+
+        Parameters
+        ----------
+        hover_loss_db : array_like
+            Limits on Lhov, without ``fixed_db``. NaN is refused.
+
+        Returns
+        -------
+        float or ndarray
+            The probability of each.
+        """
         limit_db = within("the loss", hover_loss_db, -np.inf, np.inf)
         return np.searchsorted(self.hover_loss_db, limit_db, side="right") / self.hover_loss_db.size
 
     def mcs_shares(self, aligned_snr_db: float, *, table: str = "firmware") -> dict[int, float]:
-        """The share of time at each 802.11ad MCS, given the SNR of the aligned link at rest."""
+        """The share of time at each 802.11ad MCS.
+
+        Parameters
+        ----------
+        aligned_snr_db : float
+            The SNR of the aligned link at rest, from which Lhov is taken.
+        table : {"firmware", "planner"}
+            The thresholds; see `skysounder.models.rates.mcs_for_snr`.
+
+        Returns
+        -------
+        dict of int to float
+            Shares that sum to 1, for each MCS that occurs. ``NO_LINK`` (-1) holds the time without a link.
+        """
         within("the SNR", aligned_snr_db, -1000, 1000, "dB")
         mcs = mcs_for_snr(aligned_snr_db - self.hover_loss_db, table=table)
         counts = np.bincount(mcs - NO_LINK, minlength=len(PHY_RATE_MBPS) + 1)
@@ -85,7 +128,27 @@ def _picked_deg(
 def loss_distribution(
     link: HoverLink, beams: BeamPair | SweptPair = BORESIGHT, *, points: int = POINTS
 ) -> LossDistribution:
-    """The hover loss of a fixed pair, or of the pair that a sweep picked. ``points`` rounds up to 2^n."""
+    """The hover loss of a fixed pair, or of the pair that a sweep picked.
+
+    Parameters
+    ----------
+    link : HoverLink
+        The distance, the carrier and the two ends.
+    beams : BeamPair or SweptPair
+        By default both ends steer to 0 degrees.
+    points : int
+        How many values, from 16 to 2^20. It is rounded up to a power of 2.
+
+    Returns
+    -------
+    LossDistribution
+        The same for the same arguments.
+
+    Raises
+    ------
+    InputError
+        If ``points`` is out of range.
+    """
     loss_db = _losses_db(link, beams, _unit_normals(whole("the number of points", points, 16, 2**20)))
     return LossDistribution(np.sort(loss_db), link.free_space_db + link.airframe_db)
 
@@ -97,6 +160,27 @@ def loss_after_sweep_db(
 
     Every motion is an Ornstein-Uhlenbeck process, with autocorrelation ``exp(-age / correlation time)``.
     The loss tends to that of `mean_loss`. This is not in the paper.
+
+    Parameters
+    ----------
+    link : HoverLink
+        The distance, the carrier and the two ends.
+    sweep : SweptPair
+        The beams that it picks from.
+    age_s : array_like
+        Times since the sweep, 0 or more.
+    correlation_time_s : float
+        Of every motion, from 1e-6 to 1e6. That of the link's own statistics is not used.
+
+    Returns
+    -------
+    float or ndarray
+        Mean Lhov in dB at each age.
+
+    Raises
+    ------
+    InputError
+        If an age or the correlation time is out of range.
     """
     within("the correlation time", correlation_time_s, 1e-6, 1e6, "s")
     kept = np.exp(-within("the sweep's age", age_s, 0, np.inf, "s") / correlation_time_s)
@@ -139,9 +223,21 @@ def four_models(
 ) -> dict[str, LossDistribution]:
     """Models of the total loss, each adding one effect to the one before.
 
-    ``free_space`` is Friis alone. ``ideal_pattern`` adds hovering, with aligned beams of the ``ideal``
-    (static) patterns and no airframe. ``aerial_pattern`` takes the link's own patterns and airframe losses.
-    ``full`` adds the choice of ``beams``.
+    Parameters
+    ----------
+    link : HoverLink
+        The distance, the carrier and the two ends.
+    beams : BeamPair or SweptPair
+        The choice of beams in the last model.
+    ideal : (Pattern, Pattern), optional
+        The transmitter's and the receiver's static patterns. By default the link's own.
+
+    Returns
+    -------
+    dict of str to LossDistribution
+        ``free_space`` is Friis alone. ``ideal_pattern`` adds hovering, with aligned beams of the ``ideal``
+        patterns and no airframe. ``aerial_pattern`` takes the link's own patterns and airframe losses.
+        ``full`` adds the choice of ``beams``.
     """
     tx_pattern, rx_pattern = ideal or (link.tx.pattern, link.rx.pattern)
     bare = replace(
@@ -162,8 +258,14 @@ def four_models(
 class ModelError:
     """How far a model's distribution is from a measured one.
 
-    ``bias_db`` is the model's mean less the measured mean. ``mean_absolute_db`` is the mean distance between
-    equal quantiles, which is the area between the two CDFs, and ``max_cdf_gap`` their largest vertical gap.
+    Attributes
+    ----------
+    bias_db : float
+        The model's mean less the measured mean.
+    mean_absolute_db : float
+        The mean distance between equal quantiles, which is the area between the two CDFs.
+    max_cdf_gap : float
+        Their largest vertical gap, from 0 to 1.
     """
 
     bias_db: float
@@ -172,7 +274,25 @@ class ModelError:
 
 
 def model_error(model: LossDistribution, measured_loss_db: ArrayLike) -> ModelError:
-    """Compare a model with measured total losses: path loss without the antennas' peak gains."""
+    """Compare a model with measured total losses.
+
+    Parameters
+    ----------
+    model : LossDistribution
+        Its ``fixed_db`` is counted in.
+    measured_loss_db : array_like
+        Two or more, from 0 to 400: path loss without the antennas' peak gains.
+
+    Returns
+    -------
+    ModelError
+        The bias, and two distances between the distributions.
+
+    Raises
+    ------
+    InputError
+        If there are too few losses, or one is out of range or NaN.
+    """
     measured = within("a measured loss", measured_loss_db, 0, 400, "dB").ravel()
     if measured.size < MIN_MEASUREMENTS:
         raise InputError(

@@ -51,7 +51,24 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class End:
-    """One end: how it moves, its beam, its airframe's loss, and the steering angle at which it is aligned."""
+    """One end of a `HoverLink`.
+
+    Attributes
+    ----------
+    hover : HoverStatistics
+        How it moves. By default it is fixed.
+    pattern : Pattern
+        Its beam. By default the sounder's, 2.8 by 50 degrees.
+    airframe_loss_db : float
+        The peak gain that its airframe costs, from -20 to 100.
+    mounting_deg : float
+        The steering angle at which it is aligned, from -180 to 180.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+    """
 
     hover: HoverStatistics = FIXED
     _: KW_ONLY
@@ -66,7 +83,20 @@ class End:
 
 @dataclass(frozen=True)
 class BeamPair:
-    """Fixed steering angles of the transmitter and the receiver."""
+    """Fixed steering angles of the transmitter and the receiver.
+
+    Attributes
+    ----------
+    tx_deg, rx_deg : float
+        In azimuth from boresight, from -180 to 180. An end is aligned at its ``mounting_deg``.
+    tx_elevation_deg, rx_elevation_deg : float
+        From -90 to 90. An end is aligned at 0.
+
+    Raises
+    ------
+    InputError
+        If an angle is out of range.
+    """
 
     tx_deg: float = 0.0
     rx_deg: float = 0.0
@@ -93,7 +123,19 @@ def _beam_grid(range_deg: float, step_deg: float, most: int) -> np.ndarray:
 class SweptPair:
     """Whichever pair a sweep picks among multiples of the step within +-range, long after that sweep.
 
-    ``form`` is ``"fast"`` or ``"printed"``; see `selection_probabilities`.
+    Attributes
+    ----------
+    range_deg, step_deg : float
+        In azimuth: a range from 0 to 90, and a step from 0.01 to 90. They may give at most 1001 beams.
+    elevation_range_deg, elevation_step_deg : float
+        The same in elevation, with at most 61 beams. A range of 0 is an array that cannot steer in elevation.
+    form : {"fast", "printed"}
+        How the sweep picks; see `selection_probabilities`.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, there are too many beams, or the form is unknown.
     """
 
     range_deg: float = 14.0
@@ -121,7 +163,28 @@ class SweptPair:
 
 @dataclass(frozen=True)
 class HoverLink:
-    """A link, by default the paper's: a GPS drone 6 m from a receiver on the ground, at 60.48 GHz."""
+    """A link, by default the paper's: a GPS drone 6 m from a receiver on the ground, at 60.48 GHz.
+
+    Attributes
+    ----------
+    distance_m : float
+        Between the centres of the two hovers, from 0.01 to 1e6.
+    tx, rx : End
+        The transmitter and the receiver. The default transmitter has 9.5 dB of airframe loss, but an `End` of
+        your own has none unless you give it.
+    frequency_hz : float
+        The carrier, from 10 MHz to 1000 GHz.
+
+    Raises
+    ------
+    InputError
+        If the distance or the carrier is out of range.
+
+    Warns
+    -----
+    RangeWarning
+        If the distance is under five times the largest of ``sigma_m``.
+    """
 
     distance_m: float = 6.0
     tx: End = End(GPS, airframe_loss_db=M600_AIRFRAME_LOSS_DB)
@@ -162,12 +225,34 @@ class HoverLink:
         return self.tx.airframe_loss_db + self.rx.airframe_loss_db
 
     def pointing_sigma_deg(self, end: End) -> tuple[float, float]:
-        """Standard deviations of ``a + yaw`` and ``e + pitch`` at ``end``, which is ``tx`` or ``rx``."""
+        """How far one end's pointing wanders, through both ends' displacement and its own attitude.
+
+        Parameters
+        ----------
+        end : End
+            This link's ``tx`` or ``rx``.
+
+        Returns
+        -------
+        (float, float)
+            Standard deviations in degrees: of ``a + yaw`` in azimuth, and of ``e + pitch`` in elevation.
+        """
         across, upward = self._spreads(end)
         return across.sigma_deg, upward.sigma_deg
 
     def range_loss_db(self, x_m: ArrayLike) -> Any:
-        """``20 log10(1 + x/d)``. The ends never come closer than a thousandth of the distance."""
+        """``20 log10(1 + x/d)``. The ends never come closer than a thousandth of the distance.
+
+        Parameters
+        ----------
+        x_m : array_like
+            The relative displacement along the link; positive is further apart.
+
+        Returns
+        -------
+        float or ndarray
+            In dB, and negative when the ends are closer.
+        """
         return 20 * np.log10(np.maximum(1 + np.divide(x_m, self.distance_m), _NEAREST_FRACTION))
 
     def hover_loss_db(
@@ -182,7 +267,24 @@ class HoverLink:
         pitch_deg: tuple[Any, Any] = (0.0, 0.0),
         elevation_deg: tuple[Any, Any] = (0.0, 0.0),
     ) -> Any:
-        """Lhov at one moment. Pairs hold (transmitter, receiver), and everything broadcasts."""
+        """Lhov at one moment. Pairs hold (transmitter, receiver), and everything broadcasts.
+
+        Parameters
+        ----------
+        tx_deg, rx_deg : array_like
+            The steering angles in azimuth.
+        x_m, y_m, z_m : array_like
+            The transmitter's displacement less the receiver's: along the link, sideways and up.
+        yaw_deg, pitch_deg : pair of array_like
+            Each end's departure from its mean attitude. Yaw adds to ``a``, and pitch to ``e``.
+        elevation_deg : pair of array_like
+            The steering elevations.
+
+        Returns
+        -------
+        float or ndarray
+            Both patterns' loss plus the range loss, in dB.
+        """
         a, e = (np.degrees(np.arctan2(offset_m, self.distance_m)) for offset_m in (y_m, z_m))
         loss = self.range_loss_db(x_m)
         for i, (end, beam_deg) in enumerate(((self.tx, tx_deg), (self.rx, rx_deg))):
@@ -191,7 +293,22 @@ class HoverLink:
         return loss
 
     def mean_pattern_loss_db(self, end: End, beam_deg: ArrayLike, *, elevation_deg: float = 0.0) -> Any:
-        """Mean pattern loss of ``end``, which is ``tx`` or ``rx``, for each steering angle, by quadrature."""
+        """One end's pattern loss, averaged over the motion by quadrature.
+
+        Parameters
+        ----------
+        end : End
+            This link's ``tx`` or ``rx``.
+        beam_deg : array_like
+            Its steering angles in azimuth.
+        elevation_deg : float
+            Its steering elevation.
+
+        Returns
+        -------
+        float or ndarray
+            The mean of the loss in dB, for each steering angle.
+        """
         across, upward = self._spreads(end)
         pattern, off_deg = end.pattern, np.subtract(beam_deg, end.mounting_deg)[..., None]
         if pattern.surface is None:
@@ -213,7 +330,21 @@ class HoverLink:
 
 @dataclass(frozen=True)
 class LossSplit:
-    """Mean losses. Selection is the patterns' loss at rest, and misalignment what motion adds or takes."""
+    """The mean loss of a link, in parts that add up to ``total_db``.
+
+    Attributes
+    ----------
+    free_space_db : float
+        Friis loss at the mean distance.
+    airframe_db : float
+        Of both ends together.
+    selection_db : float
+        The patterns' loss at rest, because the beams do not point at each other.
+    misalignment_db : float
+        What motion adds to the patterns' loss or, if negative, takes from it.
+    range_db : float
+        The mean of ``20 log10(1 + x/d)``.
+    """
 
     free_space_db: float
     airframe_db: float
@@ -235,11 +366,32 @@ class LossSplit:
 def selection_probabilities(
     beams_deg: ArrayLike, sigma_deg: float, *, form: str = "fast", centre_deg: float = 0.0
 ) -> np.ndarray:
-    """The chance that a sweep picks each of the ascending beams, for a direction Normal(centre, sigma^2).
+    """The chance that a sweep picks each beam, for a direction Normal(centre, sigma^2).
 
     ``fast``: the drone stands still during the sweep, which picks the nearest beam; the end beams take the
     tails. ``printed``: the paper's equations 15 to 18, proportional to ``sum_p exp(-(t_u - t_p)^2/(2 s^2))``.
     That is nearly uniform even for a motionless drone, so use it only to compare with the paper.
+
+    Parameters
+    ----------
+    beams_deg : array_like
+        The steering angles, ascending, from -180 to 180.
+    sigma_deg : float
+        The direction's standard deviation, from 0 to 360.
+    form : {"fast", "printed"}
+        As above.
+    centre_deg : float
+        The direction's mean. The printed form ignores it.
+
+    Returns
+    -------
+    ndarray
+        One probability for each beam. They sum to 1.
+
+    Raises
+    ------
+    InputError
+        If the form is unknown, or a beam or the deviation is out of range.
     """
     one_of("the sweep's form", form, SWEEP_FORMS)
     beams = within("a steering angle", beams_deg, -180, 180, "degrees")
@@ -283,7 +435,33 @@ def _warn_if_unmeasured(link: HoverLink, end: End, choice: tuple[Spread, Spread]
 
 
 def mean_loss(link: HoverLink, beams: BeamPair | SweptPair = BORESIGHT) -> LossSplit:
-    """The mean loss and its parts, by quadrature: for a fixed pair, or over the pair that a sweep picks."""
+    """The mean loss and its parts, by quadrature: for a fixed pair, or over the pair that a sweep picks.
+
+    Parameters
+    ----------
+    link : HoverLink
+        The distance, the carrier and the two ends.
+    beams : BeamPair or SweptPair
+        By default both ends steer to 0 degrees.
+
+    Returns
+    -------
+    LossSplit
+        Means of dB values, not of powers.
+
+    Warns
+    -----
+    RangeWarning
+        If a beam looks beyond the span of its measured pattern for over 1 % of the time.
+
+    Examples
+    --------
+    Aligned ends that stand still lose only what free space does.
+
+    >>> split = mean_loss(HoverLink(10.0, End(), End()))
+    >>> round(split.free_space_db, 2), round(split.total_db, 2)
+    (88.08, 88.08)
+    """
     at_rest = moving = 0.0
     how = f"the {beams.form} sweep's beam" if isinstance(beams, SweptPair) else "the fixed beam"
     for end, choice in zip((link.tx, link.rx), beam_choices(link, beams), strict=True):

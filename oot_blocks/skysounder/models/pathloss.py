@@ -64,8 +64,29 @@ def span_text(what: str, span: Span, unit: str, scale: float = 1.0) -> str:
 class PathLossModel:
     """``PL = intercept_db + 10 exponent log10(d) + 10 frequency_exponent log10(f / frequency_hz)``.
 
-    ``sigma_db`` is the standard deviation of the Gaussian shadowing about that line. Outside its ranges the
-    model answers, with one ``RangeWarning``.
+    Outside its ranges the model answers, with one ``RangeWarning``.
+
+    Attributes
+    ----------
+    exponent : float
+        The loss grows by ten times this, in dB, for each decade of distance. Free space has 2.
+    intercept_db : float
+        The loss at 1 m and at ``frequency_hz``.
+    sigma_db : float
+        The standard deviation of the Gaussian shadowing about that line, from 0 to 1000.
+    frequency_hz : float
+        The carrier that the intercept is for, from 1e6 to 1e13.
+    frequency_exponent : float
+        As ``exponent``, for each decade of carrier.
+    name : str
+        What warnings call the model.
+    distance_range_m, frequency_range_hz, height_range_m : (float, float)
+        The lowest and the highest value that it holds for. By default there are no limits.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     exponent: float
@@ -92,7 +113,32 @@ class PathLossModel:
         frequency_hz: ArrayLike | None = None,
         height_m: ArrayLike | None = None,
     ) -> Any:
-        """The mean loss. ``height_m`` changes nothing, and is only checked against the model's range."""
+        """The mean loss, without shadowing.
+
+        Parameters
+        ----------
+        distance_m : array_like
+            Between the antennas, from 1e-3 to 1e8.
+        frequency_hz : array_like, optional
+            The carrier, from 1e6 to 1e13. By default the model's own.
+        height_m : array_like, optional
+            It changes nothing, and is only checked against the model's range.
+
+        Returns
+        -------
+        float or ndarray
+            In dB. The distance and the carrier broadcast.
+
+        Raises
+        ------
+        InputError
+            If a value is NaN or beyond the limits above.
+
+        Warns
+        -----
+        RangeWarning
+            If a value lies outside the model's own ranges.
+        """
         distance = checked_distance_m(distance_m)
         frequency = checked_frequency_hz(self.frequency_hz if frequency_hz is None else frequency_hz)
         height = within("the height", [] if height_m is None else height_m, -1e4, 1e6, "m")
@@ -113,7 +159,24 @@ class PathLossModel:
         size: int | tuple[int, ...] | None = None,
         seed: Any = None,
     ) -> Any:
-        """The mean loss plus independent shadowing. ``seed`` is a number or a NumPy generator."""
+        """The mean loss plus independent shadowing. It refuses and warns as `loss_db` does.
+
+        Parameters
+        ----------
+        distance_m : array_like
+            Between the antennas, from 1e-3 to 1e8.
+        frequency_hz : array_like, optional
+            The carrier, from 1e6 to 1e13. By default the model's own.
+        size : int or tuple of int, optional
+            The shape of the result, to which the mean must broadcast. By default one draw for each mean.
+        seed : int or numpy.random.Generator, optional
+            By default each call differs.
+
+        Returns
+        -------
+        float or ndarray
+            Random losses in dB.
+        """
         mean_db = self.loss_db(distance_m, frequency_hz=frequency_hz)
         return np.random.default_rng(seed).normal(mean_db, self.sigma_db, size)
 
@@ -122,8 +185,19 @@ class PathLossModel:
 class PathLossFit(PathLossModel):
     """A model with its confidence intervals, which take the residuals as independent and Gaussian.
 
-    ``sigma_db`` is ``sqrt(sum(residual^2) / points)``, as in the paper. An interval is ``None`` for a term
-    that was not fitted, or if there are no more points than terms.
+    It has the fields of `PathLossModel` too. ``sigma_db`` is ``sqrt(sum(residual^2) / points)``, as in the
+    paper. An interval is ``None`` for a term that was not fitted, or if there are no more points than terms.
+
+    Attributes
+    ----------
+    points : int
+        How many were fitted.
+    confidence : float
+        The level of the intervals, such as 0.95.
+    exponent_interval, intercept_interval_db, frequency_exponent_interval : (float, float) or None
+        The ends of each term's Student interval.
+    sigma_interval_db : (float, float) or None
+        The ends of the chi-squared interval of the shadowing's deviation.
     """
 
     points: int
@@ -183,7 +257,36 @@ def _ranges(distance: np.ndarray, frequency: np.ndarray) -> dict[str, Any]:
 def fit_close_in(
     distance_m: ArrayLike, loss_db: ArrayLike, frequency_hz: ArrayLike, *, confidence: float = 0.95
 ) -> PathLossFit:
-    """The CI fit: free space at 1 m, and one exponent. With several carriers the intercept is at 1 GHz."""
+    """The CI fit: free space at 1 m, and one exponent.
+
+    Parameters
+    ----------
+    distance_m, loss_db : array_like
+        One of each for a point, at two or more distances. Losses have the antennas' gains taken out.
+    frequency_hz : array_like
+        The carrier of all points, or of each.
+    confidence : float
+        The level of the intervals, from 0.01 to 0.999999.
+
+    Returns
+    -------
+    PathLossFit
+        With several carriers its intercept is at 1 GHz.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range or NaN, the lengths differ, or all points are at one distance.
+
+    Examples
+    --------
+    Free space has an exponent of 2.
+
+    >>> distance_m = [6, 12, 24, 40]
+    >>> fit = fit_close_in(distance_m, free_space_loss_db(distance_m, 60.48e9), 60.48e9)
+    >>> round(fit.exponent, 3), round(fit.intercept_db, 2)
+    (2.0, 68.08)
+    """
     distance, loss, frequency = _points(distance_m, loss_db, frequency_hz)
     reference_hz = float(frequency[0]) if np.ptp(frequency) == 0 else REFERENCE_HZ
     return PathLossFit(
@@ -200,7 +303,29 @@ def fit_close_in(
 def fit_floating_intercept(
     distance_m: ArrayLike, loss_db: ArrayLike, *, frequency_hz: ArrayLike = 60.48e9, confidence: float = 0.95
 ) -> PathLossFit:
-    """The FI fit. Losses at several carriers are first brought to 1 GHz as free space would bring them."""
+    """The FI fit: an exponent and an intercept.
+
+    Losses at several carriers are first brought to 1 GHz as free space would bring them.
+
+    Parameters
+    ----------
+    distance_m, loss_db : array_like
+        One of each for a point, at two or more distances. Losses have the antennas' gains taken out.
+    frequency_hz : array_like
+        The carrier of all points, or of each.
+    confidence : float
+        The level of the intervals, from 0.01 to 0.999999.
+
+    Returns
+    -------
+    PathLossFit
+        Its intercept is at 1 m, and at the one carrier or else at 1 GHz.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range or NaN, the lengths differ, or all points are at one distance.
+    """
     distance, loss, frequency = _points(distance_m, loss_db, frequency_hz)
     reference_hz = float(frequency[0]) if np.ptp(frequency) == 0 else REFERENCE_HZ
     terms = {"exponent": to_db(distance), "intercept_db": np.ones(distance.size)}
@@ -215,7 +340,26 @@ def fit_floating_intercept(
 def fit_abg(
     distance_m: ArrayLike, loss_db: ArrayLike, frequency_hz: ArrayLike, *, confidence: float = 0.95
 ) -> PathLossFit:
-    """The ABG fit: alpha is ``exponent``, beta ``intercept_db`` and gamma ``frequency_exponent``."""
+    """The ABG fit: an exponent of distance, an intercept and an exponent of carrier.
+
+    Parameters
+    ----------
+    distance_m, loss_db, frequency_hz : array_like
+        One of each for a point. There must be two or more carriers, one of them at two or more distances.
+    confidence : float
+        The level of the intervals, from 0.01 to 0.999999.
+
+    Returns
+    -------
+    PathLossFit
+        Alpha is ``exponent``, beta ``intercept_db`` (at 1 m and 1 GHz) and gamma ``frequency_exponent``.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range or NaN, the lengths differ, or the points cannot tell distance from
+        carrier.
+    """
     distance, loss, frequency = _points(distance_m, loss_db, frequency_hz)
     terms = {
         "exponent": to_db(distance),

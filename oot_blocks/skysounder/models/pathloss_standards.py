@@ -37,6 +37,21 @@ def oxygen_loss_db(distance_m: ArrayLike, frequency_hz: ArrayLike) -> Any:
     """Absorption at sea level: 15 dB/km at 60 GHz, linear between whole GHz, and 0 outside 52 to 68 GHz.
 
     The table is that of Terragraph's link planner.
+
+    Parameters
+    ----------
+    distance_m, frequency_hz : array_like
+        The path's length, from 1e-3 to 1e8, and the carrier, from 1e6 to 1e13. They broadcast.
+
+    Returns
+    -------
+    float or ndarray
+        The loss in dB over the whole path.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
     table_ghz = _OXYGEN_FIRST_GHZ + np.arange(len(_OXYGEN_DB_PER_KM))
     db_per_km = np.interp(checked_frequency_hz(frequency_hz) / 1e9, table_ghz, _OXYGEN_DB_PER_KM)
@@ -127,10 +142,14 @@ def _above(height_m: float, aerial: _Formula, ground: _Formula) -> _Formula:
 
 @dataclass(frozen=True)
 class StandardModel:
-    """One of ``STANDARDS``. Outside its ranges it answers, with one ``RangeWarning``.
+    """One of ``STANDARDS``. Outside its ranges it answers, and `loss_db` gives one ``RangeWarning``.
 
-    Every method takes the distance, the carrier, ``height_m``, and optionally ``base_height_m`` (by default
-    the same height, for an air-to-air link) and ``building_height_m`` (5; RMa only). They all broadcast.
+    Attributes
+    ----------
+    title : str
+        The standard and its scenario, such as ``TR 38.901 UMa``.
+    distance_range_m, frequency_range_hz, base_height_range_m, height_range_m : (float, float)
+        The lowest and the highest value that it holds for; infinite where it sets no limit.
     """
 
     title: str
@@ -141,18 +160,64 @@ class StandardModel:
     height_range_m: Span = ANY
 
     def loss_db(self, distance_m: ArrayLike, frequency_hz: ArrayLike, **heights_m: Any) -> Any:
-        """The mean loss, without oxygen."""
+        """The mean loss in line of sight, without oxygen. All arguments broadcast.
+
+        Parameters
+        ----------
+        distance_m, frequency_hz : array_like
+            The 3-D distance, from 1e-3 to 1e8, and the carrier, from 1e6 to 1e13.
+        **heights_m : array_like
+            ``height_m``, the aircraft's, is required. Optional are ``base_height_m`` (by default the same
+            height, for an air-to-air link) and ``building_height_m`` (5; RMa only). Each is 0.01 or more.
+
+        Returns
+        -------
+        float or ndarray
+            In dB.
+
+        Raises
+        ------
+        InputError
+            If a value is beyond those limits, or a distance is less than the heights differ.
+
+        Warns
+        -----
+        RangeWarning
+            If a value lies outside the model's own ranges.
+        """
         link = _link(distance_m, frequency_hz, **heights_m)
         warn_outside(self.title, self._outside(link))
         return self._formula(link)[0][()]
 
     def sigma_db(self, distance_m: ArrayLike, frequency_hz: ArrayLike, **heights_m: Any) -> Any:
-        """The standard deviation of the shadowing."""
+        """The standard deviation of the shadowing. It gives no warning outside the model's ranges.
+
+        Parameters
+        ----------
+        distance_m, frequency_hz, **heights_m
+            As for `loss_db`.
+
+        Returns
+        -------
+        float or ndarray
+            In dB; 0 for free space.
+        """
         link = _link(distance_m, frequency_hz, **heights_m)
         return self._formula(link)[1] + np.zeros_like(link.distance_m)
 
     def outside(self, distance_m: ArrayLike, frequency_hz: ArrayLike, **heights_m: Any) -> list[str]:
-        """Those of the model's ranges that these arguments leave, in words."""
+        """Those of the model's ranges that these arguments leave, in words.
+
+        Parameters
+        ----------
+        distance_m, frequency_hz, **heights_m
+            As for `loss_db`.
+
+        Returns
+        -------
+        list of str
+            Such as ``"carrier 0.5 to 6 GHz"``. Empty if the model holds for them all.
+        """
         return self._outside(_link(distance_m, frequency_hz, **heights_m))
 
     def _outside(self, link: _Link) -> list[str]:

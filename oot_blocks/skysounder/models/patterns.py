@@ -91,11 +91,24 @@ class _Surface:
 
 @dataclass(frozen=True)
 class Pattern:
-    """One end's beam. ``azimuth(deg)`` and ``elevation(deg)`` are its two cuts, each a loss in dB.
+    """One end's beam, as loss below its peak. `synthesised_pattern` and `measured_pattern` make one.
 
-    The cuts add, unless ``surface`` holds a pattern measured over both angles. ``peak_gain_db`` is known for
-    a measured pattern only, and ``covered_deg`` is how far to both sides of 0 it was measured, in azimuth
-    and in elevation.
+    Attributes
+    ----------
+    azimuth, elevation : callable
+        The two cuts. Each takes angles off the beam in degrees, and gives losses in dB. They add.
+    name : str
+        What reports and warnings call it.
+    surface : callable, optional
+        The loss at (azimuth, elevation) of a pattern measured over both angles. It replaces the sum of the
+        cuts.
+    peak_gain_db : float, optional
+        Known for a measured pattern only, on the scale of its gains.
+    covered_deg : (float, float)
+        How far to both sides of 0 it was measured, in azimuth and in elevation. ``inf`` for a whole circle or
+        a synthesised cut.
+    simulated : bool
+        Marks a pattern from a file of simulated gains.
     """
 
     azimuth: Cut
@@ -107,7 +120,18 @@ class Pattern:
     simulated: bool = False
 
     def loss_db(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Any:
-        """Loss below the peak at these angles off the beam. The arguments broadcast."""
+        """The loss below the peak in a direction.
+
+        Parameters
+        ----------
+        azimuth_deg, elevation_deg : array_like
+            Angles off the beam. They broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            In dB. Beyond the measured angles the last value holds.
+        """
         if self.surface is not None:
             return self.surface(azimuth_deg, elevation_deg)
         return self.azimuth(azimuth_deg) + self.elevation(elevation_deg)
@@ -127,10 +151,33 @@ def _synthesised_cut(beamwidth_deg: float, floor_db: float) -> Cut:
 def synthesised_pattern(
     beamwidth_deg: float = 2.8, *, elevation_beamwidth_deg: float = 50.0, floor_db: float = FLOOR_DB
 ) -> Pattern:
-    """A beam of the given half-power widths, from 0.1 to 360 degrees.
+    """A beam of the given half-power widths.
 
     Up to 45 degrees a cut is an `ArrayCut` (36 columns for 2.8 degrees, 12 for 8.5), and beyond that a
-    `ParabolicCut`. ``floor_db`` caps each cut; it matters, since a mean in dB feels the depth of the nulls.
+    `ParabolicCut`.
+
+    Parameters
+    ----------
+    beamwidth_deg, elevation_beamwidth_deg : float
+        The full widths in azimuth and in elevation, from 0.1 to 360.
+    floor_db : float
+        Caps the loss of each cut; from half power (3.01) to 100. It matters, since a mean in dB feels the
+        depth of the nulls.
+
+    Returns
+    -------
+    Pattern
+        It has no peak gain.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+
+    Examples
+    --------
+    >>> round(float(synthesised_pattern(60.0).loss_db(30.0)), 1)
+    3.0
     """
     within("the beamwidth", [beamwidth_deg, elevation_beamwidth_deg], 0.1, 360, "degrees")
     within("the pattern's floor", floor_db, _HALF_POWER_DB, 100, "dB")
@@ -209,8 +256,37 @@ def measured_pattern(
 ) -> Pattern:
     """A pattern from one gain per point, in any order, with the beam's nominal direction at 0 degrees.
 
-    The points are one azimuth cut (the elevation cut is then synthesised), an azimuth cut and an elevation
-    cut that cross, or a full grid. Repeated points are averaged in dB. Gains may have any reference.
+    The points are one azimuth cut, an azimuth cut and an elevation cut that cross, or a full grid. Repeated
+    points are averaged in dB.
+
+    Parameters
+    ----------
+    azimuth_deg : array_like
+        From -360 to 360. There must be three or more different ones, whose span includes 0.
+    gain_db : array_like
+        From -400 to 400, with any reference.
+    elevation_deg : array_like, optional
+        From -90 to 90. By default all are 0.
+    elevation_beamwidth_deg : float
+        The half-power width of the elevation cut that is synthesised when the points have one elevation.
+    name : str
+        What reports and messages call the pattern.
+
+    Returns
+    -------
+    Pattern
+        Linear in dB between the points, with the largest gain as ``peak_gain_db``.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range or NaN, the lengths differ, or the points have none of those layouts.
+
+    Warns
+    -----
+    RangeWarning
+        If repeated points disagree, 0 degrees is over 3 dB below the peak, the gains look linear, or the
+        steps miss the shape of the main lobe.
     """
     gain = within(f"{name}: a gain", gain_db, -400, 400, "dB").ravel()
     azimuth = within(f"{name}: an azimuth", azimuth_deg, -360, 360, "degrees").ravel()
@@ -258,7 +334,23 @@ def measured_pattern(
 
 
 def airframe_loss_db(static: Pattern, aerial: Pattern) -> float:
-    """Peak gain on a stand less peak gain on the airframe. Both must be measured on the same scale."""
+    """Peak gain on a stand less peak gain on the airframe.
+
+    Parameters
+    ----------
+    static, aerial : Pattern
+        Measured on the stand and on the airframe, on the same scale.
+
+    Returns
+    -------
+    float
+        In dB, for ``End.airframe_loss_db``.
+
+    Raises
+    ------
+    InputError
+        If either pattern is synthesised.
+    """
     if static.peak_gain_db is None or aerial.peak_gain_db is None:
         raise InputError("a synthesised pattern has no absolute gain; give two measured patterns")
     return static.peak_gain_db - aerial.peak_gain_db

@@ -22,12 +22,57 @@ _MAX_DB = 300.0
 
 
 def es_n0_db(eb_n0_db: ArrayLike, *, order: int = 64) -> Any:
-    """The SNR per symbol of an SNR per bit: ``Es/N0 = Eb/N0 + 10 log10(log2 order)``."""
+    """The SNR per symbol of an SNR per bit: ``Es/N0 = Eb/N0 + 10 log10(log2 order)``.
+
+    Parameters
+    ----------
+    eb_n0_db : array_like
+        The SNR per bit.
+    order : int
+        Points in the constellation: 4, 16, 64, 256, 1024 or 4096.
+
+    Returns
+    -------
+    float or ndarray
+        Es/N0 in dB.
+
+    Raises
+    ------
+    InputError
+        If the order is not one of those.
+    """
     return np.add(eb_n0_db, to_db(2 * math.log2(_side(order))))
 
 
 def bit_error_rate(es_n0_db: ArrayLike, k_db: ArrayLike, *, order: int = 64) -> Any:
-    """Mean bit error rate at a mean Es/N0. ``k_db`` of ``-inf`` is Rayleigh fading, and ``inf`` is none."""
+    """The bit error rate, averaged over the fading.
+
+    Parameters
+    ----------
+    es_n0_db : array_like
+        The mean SNR per symbol.
+    k_db : array_like
+        The Rician K: ``-inf`` is Rayleigh fading, and ``inf`` is none. It broadcasts with the SNR.
+    order : int
+        Points in the constellation: 4, 16, 64, 256, 1024 or 4096.
+
+    Returns
+    -------
+    float or ndarray
+        The probability that a bit is wrong.
+
+    Raises
+    ------
+    InputError
+        If the order is not one of those.
+
+    Examples
+    --------
+    QPSK in Rayleigh fading has ``(1 - sqrt(g/(1 + g)))/2``, here at an Eb/N0 of g = 10.
+
+    >>> round(float(bit_error_rate(es_n0_db(10, order=4), -np.inf, order=4)), 4)
+    0.0233
+    """
     side = _side(order)
     # Count the bits that each boundary flips, wrong or right again, as noise carries a level across it.
     gray = [level ^ (level >> 1) for level in range(side)]
@@ -41,7 +86,29 @@ def bit_error_rate(es_n0_db: ArrayLike, k_db: ArrayLike, *, order: int = 64) -> 
 
 
 def symbol_error_rate(es_n0_db: ArrayLike, k_db: ArrayLike, *, order: int = 64) -> Any:
-    """Mean of ``4 a Q - 4 a^2 Q^2``, where ``a = 1 - 1/sqrt(order)`` and Q is at half the spacing."""
+    """The symbol error rate, averaged over the fading.
+
+    It is the mean of ``4 a Q - 4 a^2 Q^2``, where ``a = 1 - 1/sqrt(order)`` and Q is at half the spacing.
+
+    Parameters
+    ----------
+    es_n0_db : array_like
+        The mean SNR per symbol.
+    k_db : array_like
+        The Rician K: ``-inf`` is Rayleigh fading, and ``inf`` is none. It broadcasts with the SNR.
+    order : int
+        Points in the constellation: 4, 16, 64, 256, 1024 or 4096.
+
+    Returns
+    -------
+    float or ndarray
+        The probability that a symbol is wrong.
+
+    Raises
+    ------
+    InputError
+        If the order is not one of those.
+    """
     a = 1 - 1 / _side(order)
     return (
         4

@@ -46,21 +46,82 @@ def _look_up(mcs: ArrayLike, table: dict[int, Any]) -> Any:
 
 
 def mcs_for_snr(snr_db: ArrayLike, *, table: str = "firmware") -> Any:
-    """The fastest MCS whose threshold the SNR meets, or `NO_LINK` (also for NaN)."""
+    """The fastest MCS whose threshold the SNR meets.
+
+    Parameters
+    ----------
+    snr_db : array_like
+        At the receiver, with the antennas' gains in it.
+    table : {"firmware", "planner"}
+        The thresholds of Terragraph's radios (MCS 1 to 12, without 5) or of its planner (MCS 3 to 12).
+
+    Returns
+    -------
+    int or ndarray
+        `NO_LINK` below every threshold, and for NaN.
+
+    Raises
+    ------
+    InputError
+        If the table is unknown.
+    """
     one_of("the rate table", table, tuple(SNR_THRESHOLDS_DB))
     return _fastest(snr_db, SNR_THRESHOLDS_DB[table])
 
 
 def mcs_for_power(power_dbm: ArrayLike) -> Any:
-    """The fastest MCS, from 0 to 12, whose sensitivity the received power meets, or `NO_LINK`."""
+    """The fastest MCS whose sensitivity the received power meets.
+
+    Parameters
+    ----------
+    power_dbm : array_like
+        MCS 0 needs -78 dBm, and MCS 12 needs -53 dBm.
+
+    Returns
+    -------
+    int or ndarray
+        From 0 to 12, or `NO_LINK` (also for NaN).
+    """
     return _fastest(power_dbm, SENSITIVITY_DBM)
 
 
 def phy_rate_mbps(mcs: ArrayLike) -> Any:
-    """The PHY rate of each MCS; 0 for `NO_LINK`."""
+    """The PHY rate of each MCS, before any overhead.
+
+    Parameters
+    ----------
+    mcs : array_like of int
+        From -1 (`NO_LINK`) to 12.
+
+    Returns
+    -------
+    float or ndarray
+        In Mbit/s, from 27.5 to 4620; 0 for `NO_LINK`.
+
+    Raises
+    ------
+    InputError
+        If an MCS is out of range.
+    """
     return _look_up(mcs, PHY_RATE_MBPS)
 
 
 def planner_throughput_mbps(mcs: ArrayLike) -> Any:
-    """The throughput that Terragraph's planner assumes, after all overheads; 0 up to MCS 3."""
+    """The throughput that Terragraph's planner assumes, after all overheads.
+
+    Parameters
+    ----------
+    mcs : array_like of int
+        From -1 (`NO_LINK`) to 12.
+
+    Returns
+    -------
+    float or ndarray
+        In Mbit/s: 0 up to MCS 3, and 1800 at MCS 12.
+
+    Raises
+    ------
+    InputError
+        If an MCS is out of range.
+    """
     return _look_up(mcs, PLANNER_THROUGHPUT_MBPS)

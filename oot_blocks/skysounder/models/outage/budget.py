@@ -12,9 +12,24 @@ from skysounder.units import from_db
 
 
 def nakagami_m(k_db: ArrayLike) -> Any:
-    """``m = (K + 1)^2 / (2K + 1)``: Nakagami fading with the power variance of a Rician K (to 100 dB).
+    """``m = (K + 1)^2 / (2K + 1)``: Nakagami fading with the power variance of a Rician K.
 
     The tails differ. Deep Rician fades are more common, so for a small outage this m is optimistic.
+
+    Parameters
+    ----------
+    k_db : array_like
+        From ``-inf``, which is Rayleigh fading, to 100.
+
+    Returns
+    -------
+    float or ndarray
+        1 or more. The links take an m of up to 1000, which is a K of about 33 dB.
+
+    Raises
+    ------
+    InputError
+        If K is over 100 dB or NaN.
     """
     k = from_db(within("the K-factor", k_db, -math.inf, 100, "dB"))
     return (k + 1) ** 2 / (2 * k + 1)
@@ -31,6 +46,22 @@ class LinkBudget:
     It is a ground model, made for 10 m to 10 km and up to 30 GHz. At h = 30 m its distance exponent is 3,
     far above what a link in the air shows, and it holds no oxygen absorption. Where you know the loss, give
     the link its SNR directly.
+
+    Attributes
+    ----------
+    distance_m : float
+        Z, from 1 to 1e5.
+    power_dbm, noise_dbm : float
+        The transmitted power and the receiver's noise power, each within +-300.
+    frequency_hz : float
+        The carrier, from 0.1 to 1000 GHz.
+    building_height_m : float
+        h, from 1 to 150.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     distance_m: float
@@ -49,7 +80,7 @@ class LinkBudget:
 
     @property
     def path_loss_db(self) -> float:
-        """PL."""
+        """PL, the loss between 0 dBi antennas."""
         return float(rural_first_slope_db(self.distance_m, self.frequency_hz / 1e9, self.building_height_m))
 
     @property

@@ -40,8 +40,25 @@ class LinearArray:
         cosine  N cos(pi N x/2)^2.5   for |x| < 1/N, else 0
         sector  N cos(pi i/(2M))^2.5  for i <= M N |x| < i + 1 and i < M, else 0
 
-    The paper's main lobe amounts to a spacing of 1; half-wave arrays need 0.5. A ground end has no jitter
-    and no offset, so its gain is N.
+    A ground end has no jitter and no offset, so its gain is N.
+
+    Attributes
+    ----------
+    elements : int
+        N, from 1 to 512.
+    sigma_mrad, offset_mrad : float
+        The pointing error's standard deviation, from 0 to 500, and its mean, within +-500.
+    spacing : float
+        In wavelengths, from 0.05 to 4. The paper's main lobe amounts to 1; half-wave arrays need 0.5.
+    pattern : {"exact", "cosine", "sector"}
+        Which gain above is used. ``"sector"`` gives the paper's closed forms.
+    sectors : int
+        M, from 1 to 1000. Only the sector pattern uses it.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the pattern is unknown.
     """
 
     elements: int
@@ -75,7 +92,18 @@ class LinearArray:
         return self.sigma_mrad / 1e3 < STEADY_RAD
 
     def gain(self, error_mrad: ArrayLike) -> Any:
-        """The gain, as a ratio, at these pointing errors."""
+        """The gain at these pointing errors.
+
+        Parameters
+        ----------
+        error_mrad : array_like
+            Angles from boresight. The array's own offset is not added.
+
+        Returns
+        -------
+        float or ndarray
+            A power ratio, N on boresight.
+        """
         n, x = self.elements, np.abs(np.multiply(error_mrad, self.spacing / 1e3))
         if self.pattern == "exact":
             x = x - np.round(x)  # the pattern repeats, and 0/0 at a grating lobe is avoided
@@ -86,7 +114,20 @@ class LinearArray:
         return n * np.cos(np.pi / 2 * lobe) ** _COSINE_POWER * (lobe < 1)
 
     def draw_gains(self, generator: np.random.Generator, count: int) -> Any:
-        """The gains at ``count`` random pointing errors."""
+        """The gains at ``count`` random pointing errors.
+
+        Parameters
+        ----------
+        generator : numpy.random.Generator
+            The source of the draws.
+        count : int
+            How many to draw.
+
+        Returns
+        -------
+        ndarray
+            Power ratios of shape (count,), or (1,) for a steady array.
+        """
         return self.gain(generator.normal(self.offset_mrad, self.sigma_mrad, 1 if self.steady else count))
 
     def _law(self, resolution: Resolution) -> GainLaw:

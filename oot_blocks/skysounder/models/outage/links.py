@@ -59,7 +59,18 @@ class Link(ABC):
 
     @abstractmethod
     def with_arrays(self, arrays: Sequence[Array]) -> "Link":
-        """The same link between other arrays."""
+        """The same link between other arrays.
+
+        Parameters
+        ----------
+        arrays : sequence of LinearArray or SquareArray
+            One for each node, from source to destination.
+
+        Returns
+        -------
+        Link
+            A copy, with the same snr0 and fading.
+        """
 
     @abstractmethod
     def _log_peaks(self) -> tuple[float, ...]:
@@ -92,21 +103,65 @@ class Link(ABC):
         return min(self._log_peaks()) / LOG_PER_DB
 
     def outage(self, threshold_db: ArrayLike = 10.0) -> Any:
-        """``Pr(SNR < threshold) = E[P(m, m threshold / (snr0 Gt Gr))]``: the CDF, with the SNR in dB."""
+        """``Pr(SNR < threshold) = E[P(m, m threshold / (snr0 Gt Gr))]``: the CDF, with the SNR in dB.
+
+        Parameters
+        ----------
+        threshold_db : array_like
+            The least SNR at which the link works.
+
+        Returns
+        -------
+        float or ndarray
+            The probability of outage at each threshold.
+        """
         return self._cdf(level("the threshold", threshold_db))
 
     def cdf(self, snr: ArrayLike) -> Any:
-        """The CDF of the SNR as a ratio. At 0 it is the chance that an idealised pattern has no gain."""
+        """The CDF of the SNR as a ratio.
+
+        Parameters
+        ----------
+        snr : array_like
+            Power ratios, not dB; 0 or more.
+
+        Returns
+        -------
+        float or ndarray
+            Probabilities. At 0 it is the chance that an idealised pattern has no gain.
+        """
         with np.errstate(divide="ignore"):
             return self._cdf(np.log(within("the SNR", snr, 0, np.inf)))
 
     def pdf(self, snr: ArrayLike) -> Any:
-        """The density of the SNR as a ratio, above 0. It lacks the point mass ``cdf(0)``."""
+        """The density of the SNR as a ratio.
+
+        Parameters
+        ----------
+        snr : array_like
+            Power ratios, not dB; above 0.
+
+        Returns
+        -------
+        float or ndarray
+            Probability per unit of the ratio. It lacks the point mass ``cdf(0)``.
+        """
         ratio = within("the SNR", snr, 1e-300, 1e300)
         return self._density(np.log(ratio)) / ratio
 
     def pdf_per_db(self, snr_db: ArrayLike) -> Any:
-        """The density of the SNR in dB."""
+        """The density of the SNR in dB.
+
+        Parameters
+        ----------
+        snr_db : array_like
+            Finite levels at which to evaluate it.
+
+        Returns
+        -------
+        float or ndarray
+            Probability per dB. It lacks the point mass ``cdf(0)``.
+        """
         return self._density(level("the SNR", snr_db)) * LOG_PER_DB
 
     def capacity_bps_hz(self) -> float:
@@ -129,7 +184,27 @@ class Link(ABC):
 class DirectLink(Link):
     """One hop: U2U, A2A, or G2A and A2G with a steady array at the ground end.
 
-    ``snr_db`` is snr0, the mean SNR with 0 dBi antennas, and ``m`` (0.5 to 1000) the Nakagami parameter.
+    Attributes
+    ----------
+    tx, rx : LinearArray or SquareArray
+        The two ends, which jitter independently.
+    snr_db : float
+        snr0, the mean SNR with 0 dBi antennas. `LinkBudget` gives one.
+    m : float
+        The Nakagami parameter, from 0.5 to 1000; 1 is Rayleigh fading. `nakagami_m` gives it from K.
+
+    Raises
+    ------
+    InputError
+        If the SNR or m is out of range.
+
+    Examples
+    --------
+    In Rayleigh fading, a steady link with 10 dB of margin is out for ``1 - exp(-0.1)`` of the time.
+
+    >>> link = DirectLink(LinearArray(10), LinearArray(10), snr_db=0, m=1)
+    >>> round(float(link.outage(threshold_db=10)), 4)
+    0.0952
     """
 
     tx: Array
@@ -168,9 +243,24 @@ class DirectLink(Link):
 class RelayLink(Link):
     """Two hops through an amplify-and-forward drone: U2U2U, or G2U2G with steady arrays at both ends.
 
-    The end-to-end SNR is ``y1 y2 / (y1 + y2)``. Both of the relay's antennas share one pointing error.
-    ``snr_db`` is snr0 of both hops, or a pair. With ``min_bound`` the SNR is ``min(y1, y2)``, the paper's
-    bound, which is optimistic.
+    The end-to-end SNR is ``y1 y2 / (y1 + y2)``, where y1 and y2 are those of the hops.
+
+    Attributes
+    ----------
+    source, relay, destination : LinearArray or SquareArray
+        The three nodes. Both of the relay's antennas share one pointing error.
+    snr_db : float or (float, float)
+        snr0, the mean SNR with 0 dBi antennas: of both hops, or of each from the source's. It is kept as a
+        pair.
+    m : float
+        The Nakagami parameter of both hops, from 0.5 to 1000. They fade independently.
+    min_bound : bool
+        Take the SNR as ``min(y1, y2)``, the paper's bound, which is optimistic.
+
+    Raises
+    ------
+    InputError
+        If an SNR or m is out of range, or there are more than two SNRs.
     """
 
     source: Array

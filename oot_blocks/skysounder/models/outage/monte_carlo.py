@@ -18,9 +18,24 @@ _BINS_BELOW_PEAK, _BINS_ABOVE_PEAK = 240, 40
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What ``draws`` random SNRs gave. ``outage_interval`` is the 95 % Clopper-Pearson interval.
+    """What the random SNRs of `simulate` gave.
 
-    ``cdf`` is given at the bin edges ``snr_db``, and ``pdf_per_db`` between them.
+    Attributes
+    ----------
+    draws, outages : int
+        How many were drawn, and how many of them lay below the threshold.
+    outage, outage_standard_error : float
+        That share, and its binomial standard error.
+    outage_interval : (float, float)
+        Its 95 % Clopper-Pearson interval.
+    capacity_bps_hz, capacity_standard_error_bps_hz : float
+        The mean of ``log2(1 + SNR)``, and its standard error.
+    snr_db : ndarray
+        Bin edges, 0.5 dB apart, from about 120 dB below the link's aligned SNR to 20 dB above it.
+    cdf : ndarray
+        The share of draws below each edge.
+    pdf_per_db : ndarray
+        The density between the edges, so it is one shorter.
     """
 
     draws: int
@@ -43,9 +58,32 @@ def simulate(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> Estimate:
-    """Draw pointing errors and fades, and count. ``progress`` is told the number of draws of each batch.
+    """Draw pointing errors and fades, and count the outages.
 
     An outage p needs about 100/p draws to be known to 10 %.
+
+    Parameters
+    ----------
+    link : Link
+        Direct or relayed, with any pattern.
+    threshold_db : float
+        The least SNR at which the link works.
+    draws : int
+        From 2 to 1e11. Memory does not grow with it.
+    seed : int
+        From 0 to 2^53. The same arguments give the same result.
+    progress : callable, optional
+        It is told the number of draws of each batch.
+
+    Returns
+    -------
+    Estimate
+        The outage, the capacity and the SNR's distribution.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
     draws = whole("the number of draws", draws, 2, MAX_DRAWS)
     whole("the seed", seed, 0, 2**53)

@@ -17,7 +17,17 @@ _HEADROOM = 1.1
 
 @dataclass(frozen=True, eq=False)
 class Sizing:
-    """The best ``link`` and its ``outage``. ``outages[n - 1]``, or ``[nt - 1, nr - 1]``, holds every size."""
+    """The result of `best_elements`.
+
+    Attributes
+    ----------
+    link : Link
+        The link with the best sizes.
+    outage : float
+        Its probability of outage.
+    outages : ndarray
+        That of every size: at ``[n - 1]`` with one size for all nodes, and else at ``[nt - 1, nr - 1]``.
+    """
 
     link: Link
     outage: float
@@ -61,11 +71,32 @@ def best_elements(
     same_size: bool | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Sizing:
-    """Try every size up to ``max_elements``: by default 64 for linear arrays and 18 for square ones.
+    """Find the array size with the least outage, by trying every one. Of equal outages the largest wins.
 
-    Linear arrays and relays get one size for all nodes, and a direct link of square arrays one for each end,
-    unless ``same_size`` says otherwise. The link's own sizes are ignored. Of equal outages the largest wins.
-    ``progress`` is told each share of a search with one size, as it is done.
+    Parameters
+    ----------
+    link : Link
+        Its own sizes are ignored.
+    threshold_db : float
+        The least SNR at which the link works.
+    max_elements : int, optional
+        The largest size to try, on a side for a square array. By default 64 for linear arrays and 18 for
+        square ones, and at most 512 and 64. The first node's kind decides.
+    same_size : bool, optional
+        Whether all nodes get one size. By default linear arrays and relays do, and a direct link of square
+        arrays gets one for each end.
+    progress : callable, optional
+        It is told each share of a search with one size, as it is done. The shares sum to 1.
+
+    Returns
+    -------
+    Sizing
+        The best link, and the outage of every size.
+
+    Raises
+    ------
+    InputError
+        If ``max_elements`` is out of range, or ``same_size`` is false for a relay.
     """
     kind = type(link.arrays[0])
     largest = kind.SEARCHED_ELEMENTS if max_elements is None else max_elements

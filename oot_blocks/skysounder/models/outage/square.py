@@ -76,7 +76,7 @@ def _pair(name: str, value: Any, low: float, high: float) -> tuple[float, float]
 
 @dataclass(frozen=True)
 class SquareArray:
-    """N x N elements with tilts ``tx, ty ~ Normal(offset, sigma^2)``: one value for both axes, or a pair.
+    """N x N elements, half a wave apart, with independent tilts ``tx, ty ~ Normal(offset, sigma^2)``.
 
     With ``(u, v) = (tan tx, tan ty) / sqrt(1 + tan^2 tx + tan^2 ty)`` and D ``sectors``, the gain is::
 
@@ -84,8 +84,26 @@ class SquareArray:
         sector  D0(N) sinc^2(i/(2D))  for i <= D N hypot(tx, ty) < i + 1 and i < reach * D, else 0
 
     E is the element of TR 38.901 and D0 the directivity, so every size radiates the same power and the
-    element's 8 dBi is already counted. ``reach`` is the paper's j: 2 is the whole main lobe. The sector form
-    takes the rms of unequal jitters. A ground end has no jitter and no offset.
+    element's 8 dBi is already counted. A ground end has no jitter and no offset.
+
+    Attributes
+    ----------
+    elements : int
+        N, the number on a side, from 1 to 64.
+    sigma_deg, offset_deg : float or (float, float)
+        The tilts' standard deviation, from 0 to 15, and their mean, within +-30. Each is one value for both
+        axes or a pair, and is kept as a pair.
+    pattern : {"exact", "sector"}
+        Which gain above is used. The sector form takes the rms of unequal jitters.
+    sectors : int
+        D, from 1 to 1000. Only the sector pattern uses it and ``reach``.
+    reach : int
+        The paper's j, from 1 to 8: 2 is the whole main lobe.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the pattern is unknown.
     """
 
     elements: int
@@ -120,7 +138,18 @@ class SquareArray:
         return bool(np.radians(self.sigma_deg).max() < STEADY_RAD)
 
     def gain(self, tilt_x_deg: ArrayLike, tilt_y_deg: ArrayLike = 0.0) -> Any:
-        """The gain, as a ratio, at these tilts."""
+        """The gain at these tilts.
+
+        Parameters
+        ----------
+        tilt_x_deg, tilt_y_deg : array_like
+            Angles from boresight, which broadcast. The array's own offset is not added.
+
+        Returns
+        -------
+        float or ndarray
+            A power ratio, ``peak_gain`` on boresight.
+        """
         n, tilt_x, tilt_y = self.elements, np.radians(tilt_x_deg), np.radians(tilt_y_deg)
         if self.pattern == "sector":
             lobe = np.floor(np.hypot(tilt_x, tilt_y) * n * self.sectors) / self.sectors
@@ -130,7 +159,20 @@ class SquareArray:
         return self.peak_gain * _array_factor(n, u) * _array_factor(n, v) * element
 
     def draw_gains(self, generator: np.random.Generator, count: int) -> Any:
-        """The gains at ``count`` random pairs of tilts."""
+        """The gains at ``count`` random pairs of tilts.
+
+        Parameters
+        ----------
+        generator : numpy.random.Generator
+            The source of the draws.
+        count : int
+            How many to draw.
+
+        Returns
+        -------
+        ndarray
+            Power ratios of shape (count,), or (1,) for a steady array.
+        """
         tilts = generator.normal(self.offset_deg, self.sigma_deg, (1 if self.steady else count, 2))
         return self.gain(*tilts.T)
 
