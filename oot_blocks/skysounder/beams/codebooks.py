@@ -32,7 +32,27 @@ def whole_indices(values: ArrayLike, what: str) -> np.ndarray:
 
 
 class Codebook:
-    """Beam indices with their steering angles in degrees from boresight, in ascending order of index."""
+    """Beam indices with their steering angles in degrees from boresight.
+
+    The arguments are kept as attributes, in ascending order of index. ``beam in codebook`` tests for an
+    index.
+
+    Parameters
+    ----------
+    name : str
+        What messages call it.
+    beams : array_like of int
+        1 to 4096 different indices, each from 0 to 65535, in any order.
+    azimuth_deg : array_like
+        One for each beam, within +-360. It is brought within +-180.
+    elevation_deg : array_like, optional
+        One for each beam, within +-90. By default 0.
+
+    Raises
+    ------
+    InputError
+        If an index or an angle is out of range, an index repeats, or the lengths differ.
+    """
 
     def __init__(
         self, name: str, beams: ArrayLike, azimuth_deg: ArrayLike, elevation_deg: ArrayLike | None = None
@@ -61,20 +81,74 @@ class Codebook:
         return bool(np.any(self.beams == beam))
 
     def azimuth(self, beam: ArrayLike) -> Any:
-        """The azimuth of a beam, or of each of an array."""
+        """The azimuth of a beam, or of each of an array.
+
+        Parameters
+        ----------
+        beam : int or array_like of int
+            Beam indices.
+
+        Returns
+        -------
+        float or ndarray
+            In degrees from boresight.
+
+        Raises
+        ------
+        InputError
+            If a beam is not in the codebook.
+        """
         return self.azimuth_deg[self._rows(beam)]
 
     def elevation(self, beam: ArrayLike) -> Any:
-        """The elevation of a beam, or of each of an array; 0 for an array that steers in azimuth alone."""
+        """The elevation of a beam, or of each of an array.
+
+        Parameters
+        ----------
+        beam : int or array_like of int
+            Beam indices.
+
+        Returns
+        -------
+        float or ndarray
+            In degrees from boresight; 0 for an array that steers in azimuth alone.
+
+        Raises
+        ------
+        InputError
+            If a beam is not in the codebook.
+        """
         return self.elevation_deg[self._rows(beam)]
 
     def within(self, range_deg: float) -> np.ndarray:
-        """The beams within ``range_deg`` of boresight in azimuth, by ascending azimuth."""
+        """The beams near boresight in azimuth, at any elevation.
+
+        Parameters
+        ----------
+        range_deg : float
+            How far to either side, the limit included.
+
+        Returns
+        -------
+        ndarray of int
+            Their indices, by ascending azimuth. It may be empty.
+        """
         order = np.argsort(self.azimuth_deg, kind="stable")
         return self.beams[order][np.abs(self.azimuth_deg[order]) <= range_deg + 1e-9]
 
     def nearest(self, azimuth_deg: float, *, elevation_deg: float = 0.0) -> int:
-        """The beam that points nearest to a direction."""
+        """The beam that points nearest to a direction.
+
+        Parameters
+        ----------
+        azimuth_deg, elevation_deg : float
+            From boresight. The azimuth is not wrapped, so give it within +-180.
+
+        Returns
+        -------
+        int
+            The beam's index; the lowest of equally near ones.
+        """
         miss = np.hypot(self.azimuth_deg - azimuth_deg, self.elevation_deg - elevation_deg)
         return int(self.beams[miss.argmin()])
 
@@ -124,10 +198,29 @@ def _from_hardware_profile(text: str, name: str) -> Codebook:
 
 
 def load_codebook(source: str | Path) -> Codebook:
-    """One of ``CODEBOOKS`` by name, or the user's file.
+    """A built-in codebook, or one from a file.
 
-    The file is a CSV table of ``beam``, ``azimuth_deg`` and optionally ``elevation_deg``, or a hardware
-    profile of Terragraph's network manager in JSON.
+    Parameters
+    ----------
+    source : str or path
+        A name in ``CODEBOOKS``, in any case, or a file of up to 1 MiB. The file is a CSV table of ``beam``,
+        ``azimuth_deg`` and optionally ``elevation_deg``, or a hardware profile of Terragraph's network
+        manager in JSON.
+
+    Returns
+    -------
+    Codebook
+        One from a file has the path as its name.
+
+    Raises
+    ------
+    InputError
+        If there is no such name or file, or the file is not a codebook.
+
+    Examples
+    --------
+    >>> float(load_codebook("sounder").azimuth(33))
+    -2.8
     """
     if isinstance(source, str) and source.lower() in CODEBOOKS:
         return CODEBOOKS[source.lower()]

@@ -39,9 +39,19 @@ _BLOCK_CELLS = 2**20
 class BeamFit:
     """The steering angles at which each end is aligned when the drone is at the centre of its hover.
 
-    ``peak_db`` is the level of a perfectly aligned pair, and ``explained`` the share of the sweep's power
-    that the patterns account for. ``angle_sign`` is the sign that was used, and ``sign_check`` the data's
-    verdict on it: ``confirmed``, ``contradicted`` or ``undetermined``.
+    Attributes
+    ----------
+    tx_offset_deg, rx_offset_deg : float
+        Those angles, searched in steps of 0.1 degrees to 2 degrees beyond the swept beams.
+    peak_db : float
+        The level of a perfectly aligned pair, on the scale of ``Sweep.level_db``.
+    explained : float
+        The share of the sweep's power that the patterns account for, from 0 to 1. It is NaN with under 9
+        readings, where the strongest stands in for the fit.
+    angle_sign : int
+        The sign that was used, +1 or -1; see `select`.
+    sign_check : str
+        The data's verdict on it: ``confirmed``, ``contradicted`` or ``undetermined``.
     """
 
     tx_offset_deg: float

@@ -20,7 +20,19 @@ _WHOLE_SWEEP_PAIRS = 50
 
 @dataclass(frozen=True, eq=False)
 class MeasuredLosses:
-    """Losses between the antennas' peak gains. ``undecoded`` counts rows at the distance without a loss."""
+    """The measured losses of one hovering link.
+
+    Attributes
+    ----------
+    source : str
+        The file's path.
+    loss_db : ndarray
+        Path losses with the antennas' peak gains taken out, in the file's order.
+    undecoded : int
+        The rows at the distance that have no loss.
+    simulated : bool
+        Whether any row at the distance is marked as simulated.
+    """
 
     source: str
     loss_db: np.ndarray
@@ -42,7 +54,28 @@ def _rows_at(table: Table, distance_m: float | None) -> np.ndarray:
 
 
 def read_losses(path: str | Path, *, distance_m: float | None = None) -> MeasuredLosses:
-    """The ``path_loss`` or ``loss_db`` column; in a file with distances, the rows within 5 % of this one."""
+    """Read the ``path_loss`` or ``loss_db`` column of a CSV file.
+
+    It warns of rows without a loss, and of a file that looks like whole sweeps and not the pair in use.
+
+    Parameters
+    ----------
+    path : path
+        A table with one loss in dB for each row.
+    distance_m : float, optional
+        In a file with distances, keep the rows within 5 % of this one. By default all rows are kept.
+
+    Returns
+    -------
+    MeasuredLosses
+        Its ``loss_db`` suits `skysounder.models.hover_distribution.model_error`.
+
+    Raises
+    ------
+    InputError
+        If the column is missing, no row is at the distance, a loss lies outside 0 to 400 dB, or there are
+        fewer than two.
+    """
     table = read_table(path, expect=[*_LOSS, "distance_m", "tx_beam", "rx_beam"])
     loss_db, rows = without_placeholders(table, _LOSS, table.numbers(*_LOSS)), _rows_at(table, distance_m)
     for row in np.flatnonzero(rows & ((loss_db < LOSS_RANGE_DB[0]) | (loss_db > LOSS_RANGE_DB[1])))[:1]:

@@ -31,10 +31,22 @@ _WHOLE_SWEEP_SPREAD_DB = 20.0
 
 @dataclass(frozen=True, eq=False)
 class LossPoints:
-    """Arrays of one length. An altitude or a carrier that the file does not give is NaN.
+    """Points for a path-loss fit, as arrays of one length.
 
-    ``sweeps`` is empty for a plain table. Otherwise each point is the lowest loss of the sweep at its index.
-    ``dropped_rows`` counts the rows that had no loss or no distance.
+    Attributes
+    ----------
+    distance_m, loss_db : ndarray
+        Each point's distance and path loss.
+    altitude_m, frequency_hz : ndarray
+        Its altitude and carrier; NaN where the file does not give one.
+    sweeps : sequence of Sweep
+        Empty for a plain table. Otherwise each point is the lowest loss of the sweep at its index.
+    source : str
+        What messages call the points; for a file, its path.
+    dropped_rows : int
+        The rows that had no loss or no distance.
+    simulated : bool
+        Whether any row is marked as simulated.
     """
 
     distance_m: np.ndarray
@@ -50,7 +62,18 @@ class LossPoints:
         return len(self.loss_db)
 
     def take(self, rows: Any) -> "LossPoints":
-        """The points that a mask or an array of indices picks."""
+        """Some of the points.
+
+        Parameters
+        ----------
+        rows : array_like or slice
+            A mask, or indices.
+
+        Returns
+        -------
+        LossPoints
+            Those points with their sweeps. ``dropped_rows`` stays that of the whole.
+        """
         rows = np.arange(len(self))[rows]
         return replace(
             self,
@@ -116,7 +139,25 @@ def read_loss_points(
 ) -> LossPoints:
     """Read a sweep file, or a plain table of ``distance`` and ``path_loss``.
 
-    A file that has received power and no loss needs an ``eirp`` column, or ``eirp_dbm``.
+    Parameters
+    ----------
+    path : path
+        A CSV file. It is read as sweeps if it has beam columns.
+    codebook, rx_codebook : Codebook, optional
+        As for `skysounder.beams.read_sweeps`.
+    eirp_dbm : float, optional
+        From -100 to 200. A file that has received power and no loss needs this, or else an ``eirp`` column:
+        the loss is then EIRP less power. It is ignored if the file has losses.
+
+    Returns
+    -------
+    LossPoints
+        One point for each sweep, or for each row of a plain table.
+
+    Raises
+    ------
+    InputError
+        If the file has no distances, gives no way to a loss, or holds a value that is out of range.
     """
     if eirp_dbm is not None:
         within("the EIRP", eirp_dbm, -100, 200, "dBm")

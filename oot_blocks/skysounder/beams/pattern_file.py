@@ -21,8 +21,25 @@ _GAIN = ("gain_db", "gain_dbi")
 def read_pattern(path: str | Path, *, elevation_beamwidth_deg: float = 50.0) -> Pattern:
     """The pattern in a table of ``azimuth_deg``, ``gain_db`` and optionally ``elevation_deg``.
 
-    Rows without a gain are left out. Without elevations, the elevation cut is synthesised with this width.
-    See `skysounder.models.patterns.measured_pattern` for the layouts of points that are understood.
+    Rows without a gain are left out, with a warning. See `skysounder.models.patterns.measured_pattern` for
+    the layouts of points that are understood.
+
+    Parameters
+    ----------
+    path : path
+        A CSV file of up to 500,000 points, with the beam's nominal direction at 0 degrees.
+    elevation_beamwidth_deg : float
+        Without elevations, the elevation cut is synthesised with this half-power width.
+
+    Returns
+    -------
+    Pattern
+        It has the path as its name.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, a gain has no angle, or the points are too many or make no pattern.
     """
     table = read_table(path, expect=[*_AZIMUTH, *_ELEVATION, *_GAIN])
     if len(table) > MAX_PATTERN_POINTS:

@@ -38,10 +38,20 @@ _FAR_AWAY_DEG = 1e-3  # about 100 m
 
 @dataclass(frozen=True)
 class Join:
-    """A sweep with displacements, and the motion of the logged end and the other over the sweep's hover.
+    """A sweep that was joined to flight logs, and the motion over the hover that holds it.
 
-    ``distance_m`` is the mean range, if the other end's place is known. ``warnings`` tell what the join
-    assumed, and ``cautions`` also what is doubtful in the motion.
+    Attributes
+    ----------
+    sweep : Sweep
+        With ``displacement_m``, which is NaN for a reading that has no time or that a log does not cover.
+    hover, other_hover : HoverStatistics
+        The motion of the logged end, and of the other. Without a log of its own, the other is fixed.
+    distance_m : float or None
+        The mean range, if the other end's place is known.
+    warnings : tuple of str
+        What the join assumed, as lines.
+    cautions : tuple of Caution
+        The same, and also what is doubtful in the motion.
     """
 
     sweep: Sweep
@@ -117,11 +127,31 @@ def join_logs(
     bearing_deg: float | None = None,
     clock_offset_s: float = 0.0,
 ) -> Join:
-    """Interpolate a drone's log at the sweep's times. It may be either end's: the geometry is symmetric.
+    """Give a sweep its displacements, by interpolating a drone's log at its times.
 
-    ``other`` is the other end's log, or its place with a height on this log's datum. Without it the link is
-    level and runs along ``bearing_deg``, or else along the nose. ``clock_offset_s`` is added to the sweep's
-    time to give the log's.
+    Parameters
+    ----------
+    sweep : Sweep
+        It must have ``utc_ns``.
+    track : Track
+        The log. It may be either end's: the geometry is symmetric.
+    other : Track or Position, optional
+        The other end's log, or its place with a height on this log's datum. Without it the link is level.
+    bearing_deg : float, optional
+        Without ``other``, the direction of the other end, clockwise from north. By default along the nose.
+    clock_offset_s : float
+        Added to the sweep's time to give the log's.
+
+    Returns
+    -------
+    Join
+        The sweep with displacements from the centre of its hover, and each end's motion.
+
+    Raises
+    ------
+    InputError
+        If the sweep has no times, the logs cover under half of it, a drone was travelling, or nothing shows
+        where the other end is.
     """
     if sweep.utc_ns is None or not (timed := sweep.utc_ns != NO_TIME).any():
         raise InputError(f"{track.source}: the sweep has no times to join it by; add a time_utc column")

@@ -20,7 +20,18 @@ def ranked_rows(sweep: Sweep) -> np.ndarray:
 
 
 def best_sweeps(sweeps: Iterable[Sweep]) -> list[Sweep]:
-    """At each distance, altitude and carrier, the sweep that holds the lowest loss."""
+    """At each distance, altitude and carrier, the sweep that holds the lowest loss.
+
+    Parameters
+    ----------
+    sweeps : iterable of Sweep
+        Places must be exactly equal to count as one. A sweep without losses is judged by its power.
+
+    Returns
+    -------
+    list of Sweep
+        One for each place at which a pair was decoded; the first of equally good ones.
+    """
     best: dict[tuple[float | None, ...], tuple[float, Sweep]] = {}
     for sweep in sweeps:
         place = (sweep.distance_m, sweep.altitude_m, sweep.frequency_hz)

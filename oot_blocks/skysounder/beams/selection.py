@@ -32,10 +32,26 @@ _UNHEARD = Caution(
 
 @dataclass(frozen=True)
 class Selection:
-    """One method's choice. ``measured_db`` is its level in the sweep, or ``None`` if it was not decoded.
+    """One method's choice of a beam pair.
 
-    ``link`` is the link that was given, with the fitted offsets as its mounting angles. ``cautions`` are
-    the reasons to doubt the choice, and ``warnings`` the same as lines.
+    Attributes
+    ----------
+    method : str
+        One of ``METHODS``.
+    tx_beam, rx_beam : int
+        The pair's indices in the sweep's codebooks.
+    tx_deg, rx_deg : float
+        Its steering angles in azimuth.
+    measured_db : float or None
+        Its strongest ``level_db`` in the sweep, or ``None`` if it was not decoded.
+    fit : BeamFit
+        Where the sweep shows each end to be aligned.
+    warnings : tuple of str
+        The cautions, as lines.
+    link : HoverLink
+        The link that was given, with the fitted offsets as its mounting angles.
+    cautions : tuple of Caution
+        The reasons to doubt the choice.
     """
 
     method: str
@@ -228,16 +244,49 @@ def _choose(
 def select(
     sweep: Sweep, link: HoverLink, *, method: str = "model", angle_sign: int | None = None
 ) -> Selection:
-    """Choose the pair to fix while the drone goes on hovering, by one of ``METHODS``.
+    """Choose the pair to fix while the drone goes on hovering.
 
-    ``link`` gives the distance, and each end's motion and pattern. ``angle_sign`` is +1 if a positive beam
-    angle steers to the radio's left and -1 if to its right. ``None`` takes +1 unless the sweep clearly
-    shows otherwise.
+    Parameters
+    ----------
+    sweep : Sweep
+        Up to 100,000 readings. Without displacements the drone is taken to be at the centre of its hover.
+        Only beams at the elevations of the strongest pair are used.
+    link : HoverLink
+        It gives the distance, and each end's motion and pattern. Its mounting angles are not used.
+    method : {"model", "recentred", "weighted", "argmax"}
+        ``"model"`` takes the beams with the least mean loss about the fitted centre. ``"recentred"`` moves
+        the strongest pair back by the drone's displacement at that moment. ``"weighted"`` favours a strong
+        pair that was measured near the hover's centre. ``"argmax"`` is the strongest pair, as in IEEE
+        802.11ad.
+    angle_sign : {1, -1}, optional
+        +1 if a positive beam angle steers to the radio's left and -1 if to its right. ``None`` takes +1
+        unless the sweep clearly shows otherwise.
+
+    Returns
+    -------
+    Selection
+        The pair, its predicted loss and the reasons to doubt it.
+
+    Raises
+    ------
+    InputError
+        If the method or the sign is unknown, no pair was decoded, or there are too many readings.
     """
     one_of("the method", method, METHODS)
     return next(_choose(sweep, link, [method], angle_sign))
 
 
 def compare(sweep: Sweep, link: HoverLink, *, angle_sign: int | None = None) -> dict[str, Selection]:
-    """`select` by every method, from one fit."""
+    """`select` by every method, from one fit.
+
+    Parameters
+    ----------
+    sweep, link, angle_sign
+        As for `select`, which also says what is refused.
+
+    Returns
+    -------
+    dict of str to Selection
+        Keyed by method, in the order of ``METHODS``.
+    """
     return {choice.method: choice for choice in _choose(sweep, link, METHODS, angle_sign)}

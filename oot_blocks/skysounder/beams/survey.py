@@ -26,7 +26,15 @@ GROUND_GAIN_DB = 6.0  # the most that one reflection can add to the direct ray
 
 @dataclass(frozen=True)
 class Fits:
-    """Both fits of some points."""
+    """The two path-loss fits of one set of points.
+
+    Attributes
+    ----------
+    points : LossPoints
+        Those that were fitted.
+    ci, fi : PathLossFit
+        The close-in fit, and the floating-intercept fit.
+    """
 
     points: LossPoints
     ci: PathLossFit
@@ -35,7 +43,19 @@ class Fits:
 
 @dataclass(frozen=True)
 class Rank:
-    """The FI fit of each sweep's ``rank``-th best pair, and that pair's mean angle from the best."""
+    """The path loss of each sweep's ``rank``-th best pair.
+
+    Attributes
+    ----------
+    rank : int
+        1 is the pair with the lowest loss.
+    points : LossPoints
+        That pair's loss, in each sweep that decoded so many.
+    fi : PathLossFit
+        Their floating-intercept fit.
+    displacement_deg : float
+        That pair's mean angle from the best: the azimuth differences of the two ends, added as magnitudes.
+    """
 
     rank: int
     points: LossPoints
@@ -45,7 +65,15 @@ class Rank:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Measured less predicted loss for one of ``STANDARDS``, and the ranges that the points leave."""
+    """How one of ``STANDARDS`` predicts the points. Oxygen is added to each but free space.
+
+    Attributes
+    ----------
+    mean_error_db, rms_error_db : float
+        The mean and the rms of measured less predicted loss.
+    outside : list of str
+        The standard's ranges that the points leave, in words.
+    """
 
     mean_error_db: float
     rms_error_db: float
@@ -54,7 +82,30 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Survey:
-    """``overall`` uses the best sweep at each place, and ``all_sweeps`` the best pair of every sweep."""
+    """The result of `fit_survey`. All but ``all_sweeps`` use the best sweep at each place.
+
+    Attributes
+    ----------
+    overall : Fits
+        Of all places together, or of every row of a plain table.
+    all_sweeps : Fits or None
+        Of the best pair of every sweep. ``None`` for a plain table.
+    abg : PathLossFit or None
+        The ABG fit. ``None`` unless the points can tell distance from carrier.
+    by_altitude, by_frequency : dict of float to Fits
+        Keyed by altitude in metres, and by carrier in hertz if there are several. A group at one distance is
+        left out, and with over 50 groups all are.
+    ranks : list of Rank
+        From rank 1, for as long as there are points to fit. Empty for a plain table.
+    standards : dict of str to Comparison
+        Keyed as ``STANDARDS`` is.
+    base_height_m : float or None
+        The other end's height in those comparisons. ``None`` is each point's own altitude.
+    warnings : list of str
+        The cautions, as lines.
+    cautions : list of Caution
+        The reasons to doubt the fits, and the groups that were left out.
+    """
 
     overall: Fits
     all_sweeps: Fits | None
@@ -178,10 +229,34 @@ def fit_survey(
     altitude_step_m: float | None = None,
     base_height_m: float | None = None,
 ) -> Survey:
-    """Fit ``points``. ``frequency_hz`` is for those without a carrier, and is 60.48 GHz by default.
+    """Make every path-loss fit of the points, and compare them with the standard models.
 
-    ``altitude_step_m`` rounds altitudes before they are grouped. The standards take both ends to be at the
-    point's altitude (12 m if unknown), unless ``base_height_m`` places the other end.
+    Parameters
+    ----------
+    points : LossPoints
+        At two or more distances, as `skysounder.beams.loss_points.read_loss_points` gives them.
+    frequency_hz : float, optional
+        The carrier of points without one. By default 60.48 GHz, but it is required if only some have one.
+    ranks : int
+        How many of each sweep's best pairs get a fit, from 1 to 100.
+    confidence : float
+        The level of the intervals, from 0.01 to 0.999999.
+    altitude_step_m : float, optional
+        Altitudes are rounded to a multiple of this before they are grouped. By default to the millimetre.
+    base_height_m : float, optional
+        The other end's height, for the standards. By default both ends are at the point's altitude, which is
+        12 m if unknown.
+
+    Returns
+    -------
+    Survey
+        The fits overall, by altitude, by carrier and by rank.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, a carrier is missing, all points are at one distance, or a distance is
+        less than the heights differ.
     """
     most_ranks = whole("the number of ranks", ranks, 1, MAX_RANKS)
     within("the confidence", confidence, 0.01, 0.999999)

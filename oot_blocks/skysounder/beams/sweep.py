@@ -18,11 +18,35 @@ _PER_READING = ("tx_beam", "rx_beam", "power_dbm", "path_loss_db", "utc_ns", "di
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """One entry per reading. Pairs may repeat or be missing, and NaN marks one that was not decoded.
+    """One beam sweep, with one entry for each of its n readings. Pairs may repeat or be missing.
 
-    Give ``power_dbm``, ``path_loss_db`` or both. ``utc_ns`` and ``displacement_m`` may be one value for the
-    whole sweep. A displacement is (x, y, z) of the transmitter from the centre of its hover, relative to the
-    receiver: x away from it, y to the right when facing it, and z up. NaN marks an unknown position.
+    Attributes
+    ----------
+    tx_beam, rx_beam : array_like of int, shape (n,)
+        Each reading's indices in the codebooks.
+    power_dbm, path_loss_db : array_like, shape (n,), optional
+        The received power and the path loss, within +-400. Give one or both. NaN marks a pair that was not
+        decoded.
+    utc_ns : array_like of int, shape (n,), optional
+        Nanoseconds since 1970, or one value for the whole sweep. The lowest int64 marks an unknown time.
+    displacement_m : array_like, shape (n, 3), optional
+        (x, y, z) of the transmitter from the centre of its hover, relative to the receiver: x away from it, y
+        to the right when facing it, and z up. It may be one (3,) value for the whole sweep. NaN marks an
+        unknown position.
+    tx_codebook, rx_codebook : Codebook
+        Where each end's beams point. By default the sounder's.
+    sweep_id : str
+        Its name in a file.
+    distance_m, altitude_m, frequency_hz : float, optional
+        The link's length, altitude and carrier. ``None`` is unknown.
+    simulated : bool
+        Marks readings that were not measured.
+
+    Raises
+    ------
+    InputError
+        If there are no levels, an array has the wrong shape or an absurd value, or a beam is not in its
+        codebook.
     """
 
     tx_beam: Any
@@ -98,7 +122,18 @@ class Sweep:
         return self.power_dbm if self.has_power else -self.path_loss_db
 
     def take(self, rows: Any) -> "Sweep":
-        """The readings that a mask, a slice or an array of indices picks."""
+        """Some of the readings.
+
+        Parameters
+        ----------
+        rows : array_like or slice
+            A mask, or indices.
+
+        Returns
+        -------
+        Sweep
+            Those readings, with this sweep's codebooks, id and place.
+        """
         arrays = {name: getattr(self, name) for name in _PER_READING}
         return replace(self, **{name: values[rows] for name, values in arrays.items() if values is not None})
 
@@ -108,12 +143,31 @@ class Sweep:
         return self if known.all() else self.take(known)
 
     def best_db(self, tx_beam: int, rx_beam: int) -> float:
-        """The strongest level of one pair, or NaN if it was never decoded."""
+        """The strongest level of one pair.
+
+        Parameters
+        ----------
+        tx_beam, rx_beam : int
+            The pair's indices.
+
+        Returns
+        -------
+        float
+            On the scale of ``level_db``, or NaN if it was never decoded.
+        """
         levels = self.level_db[(self.tx_beam == tx_beam) & (self.rx_beam == rx_beam)]
         return float(np.fmax.reduce(levels, initial=np.nan))
 
     def level_map(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Ascending transmit angles, ascending receive angles, and the strongest level of each pair."""
+        """The sweep as a grid, for plotting.
+
+        Returns
+        -------
+        tx_deg, rx_deg : ndarray
+            Each end's steering angles, ascending.
+        level_db : ndarray, shape (tx angles, rx angles)
+            The strongest level of each pair; NaN where none was decoded.
+        """
         tx_deg, row = np.unique(self.tx_deg, return_inverse=True)
         rx_deg, column = np.unique(self.rx_deg, return_inverse=True)
         levels = np.full((tx_deg.size, rx_deg.size), np.nan)
@@ -122,7 +176,23 @@ class Sweep:
 
 
 def pooled(sweeps: Sequence[Sweep]) -> Sweep:
-    """Several sweeps of one hover as one, with the codebooks and the place of the last."""
+    """Several sweeps of one hover as one, with the codebooks and the place of the last.
+
+    Parameters
+    ----------
+    sweeps : sequence of Sweep
+        One or more. A per-reading field that any of them lacks is ``None`` in the whole.
+
+    Returns
+    -------
+    Sweep
+        All readings in order, with the id ``"all"``. It is simulated if any part is.
+
+    Raises
+    ------
+    InputError
+        If they share neither power nor loss, or a beam is not in the last one's codebooks.
+    """
     arrays: dict[str, Any] = {}
     for name in _PER_READING:
         parts = [getattr(sweep, name) for sweep in sweeps]

@@ -244,9 +244,31 @@ def read_sweeps(
     """The sweeps of a CSV file, in its order.
 
     A sweep is the rows that share ``sweep_id`` or, without one, distance, altitude, carrier and
-    ``tx_gain_idx``. ``codebook`` serves both ends unless ``rx_codebook`` is given. Without it the angles
-    come from the columns ``tx_deg`` and ``rx_deg``, and failing those from the sounder's codebook.
-    Without ``timed`` the times are left unread, so their spelling cannot matter.
+    ``tx_gain_idx``.
+
+    Parameters
+    ----------
+    path : path
+        A table of ``tx_beam``, ``rx_beam``, and ``pRx`` in dBm or ``path_loss`` in dB. An empty level is a
+        pair that was not decoded.
+    codebook, rx_codebook : Codebook, optional
+        ``codebook`` serves both ends unless ``rx_codebook`` is given. Without it the angles come from the
+        columns ``tx_deg`` and ``rx_deg``, and failing those from the sounder's codebook.
+    date_order : {"ymd", "dmy", "mdy"}, optional
+        How to read dates such as 01/02/2024. By default the file's dates must settle it, or it is refused.
+    timed : bool
+        If false the times are left unread, so their spelling cannot matter.
+
+    Returns
+    -------
+    list of Sweep
+        Up to 20,000. Where the file has no ids they are made from the place, such as ``d12-h6-g16``.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, a value is out of range, a beam is not in its codebook, or the sweeps are too
+        many or cannot be told apart.
     """
     table = read_table(path, expect=KNOWN_COLUMNS)
     table.require("tx_beam")

@@ -40,7 +40,17 @@ def _rows(sweep: Sweep) -> Any:
 def append_sweep(path: str | Path, sweep: Sweep) -> None:
     """Add a sweep to a file that `read_sweeps` reads, starting the file if need be.
 
-    A sweep without an id takes its time as one. A last line that a crash cut off is removed first.
+    Parameters
+    ----------
+    path : path
+        The CSV file. A last line that a crash cut off is removed first.
+    sweep : Sweep
+        Without an id it takes its first time as one, or else the present time.
+
+    Raises
+    ------
+    InputError
+        If the file has other columns than this function writes.
     """
     rows = list(_rows(sweep))  # first, so that a sweep that cannot be written makes no file
     with Path(path).open("a+b") as file:
