@@ -18,7 +18,19 @@ _BLOCK = 1 << 16
 
 
 def link_truth(link: Link) -> dict[str, Any]:
-    """What a recording's metadata says of its link: the settings, and the envelopes' true correlation."""
+    """What a recording's metadata says of its link.
+
+    Parameters
+    ----------
+    link : Link
+        The simulated channel.
+
+    Returns
+    -------
+    dict
+        Its fields, and ``rho``: the noise-free envelopes' true correlation. That is ``None`` for one channel,
+        and NaN without fading.
+    """
     return {**asdict(link), "rho": link.envelope_correlation() if link.channels > 1 else None}
 
 
@@ -34,7 +46,38 @@ def write_recording(
     datatype: str = "cf32_le",
     progress: Callable[[int], object] | None = None,
 ) -> Path:
-    """Write a SigMF collection that is marked as simulated, and return its path."""
+    """Write a tone through a Rician channel as a SigMF collection that is marked as simulated.
+
+    Parameters
+    ----------
+    directory : path
+        It is made if need be.
+    link : Link
+        The channel. Its `link_truth` goes into the metadata.
+    name : str
+        The collection's file name, without its suffix.
+    duration_s, sample_rate_hz : float
+        Their product, rounded, is the number of samples on each channel.
+    frequency_hz : float
+        The carrier. It goes into the metadata, and does not change the samples.
+    start_utc_ns : int, optional
+        The date of the first sample, in nanoseconds since 1970. By default it has none.
+    datatype : {"cf32_le", "ci16_le"}
+        32-bit floats, or 16-bit integers. The second warns of a level outside -70 to -10 dBFS.
+    progress : callable, optional
+        It is told the number of samples per channel of each block that is written.
+
+    Returns
+    -------
+    Path
+        The ``.sigmf-collection`` file.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the tone lies outside the band, a recording of this name exists, or
+        the disk has no room.
+    """
     channel = RicianChannel(sample_rate_hz, link)
     if not 1 <= duration_s * sample_rate_hz < math.inf:
         raise InputError(f"a duration of {duration_s:g} s holds no sample or never ends; give a usable one")

@@ -40,9 +40,28 @@ _CHUNK_SAMPLES = 2**16
 def write_campaign(
     directory: str | Path, scenario: Scenario, *, progress: Callable[[float], None] | None = None
 ) -> Path:
-    """Write a folder per flight, ``rig.yaml``, ``truth.json`` and the campaign file, and return the last.
+    """Write a folder per flight, ``rig.yaml``, ``truth.json`` and the campaign file.
 
-    Nothing is overwritten, and a run that fails removes what it wrote. ``progress`` gets steps that sum to 1.
+    Nothing is overwritten, and a run that fails removes what it wrote.
+
+    Parameters
+    ----------
+    directory : path
+        It is made if need be.
+    scenario : Scenario
+        What to fly.
+    progress : callable, optional
+        It gets steps that sum to 1.
+
+    Returns
+    -------
+    Path
+        The campaign file, ``campaign.yaml``.
+
+    Raises
+    ------
+    InputError
+        If one of those files or folders exists, or the disk has no room.
     """
     directory, flights = Path(directory), list(plan_flights(scenario))
     campaign, truth, rig = (directory / name for name in ("campaign.yaml", "truth.json", "rig.yaml"))

@@ -24,11 +24,38 @@ _DBM_OFFSET_DB = -40.0
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """What to fly. K, correlation and rotational loss are the published ones, unless ``k_db`` is given.
+    """What to fly. By default K, correlation and rotational loss are the published ones.
 
-    ``transmitter`` is ``"ground"`` or ``"drone"``; in the XPD experiment it always flies. ``clock_offset_s``
-    added to a recording's time gives the log's. ``snr_db`` is that of a level of -20 dBFS. The Doppler spread
-    is wider than a calm hover's, so that a short hover holds enough independent fades to show a low K.
+    Attributes
+    ----------
+    experiments : tuple of str
+        Some of ``V-VV``, ``V-VH``, ``V-HD`` and ``XPD``, once each. Each is one flight.
+    transmitter : {"ground", "drone"}
+        In the XPD experiment it always flies.
+    hover_s : float
+        The length of each hover, from 8 to 3600.
+    clock_offset_s : float
+        Added to a recording's time, it gives the log's. Up to a day either way.
+    sample_rate_hz : float
+        From 1000 to 1e6.
+    k_db : float, optional
+        One K for every hover and antenna, from -100 to 100, in place of the published ones.
+    doppler_hz : float
+        The half-width of the flat Doppler spectrum, up to half the sample rate. The default is wider than a
+        calm hover's, so that a short hover holds enough independent fades to show a low K.
+    snr_db : float
+        That of a level of -20 dBFS over the whole band, from -20 to 200.
+    offset_hz : float
+        The tone's frequency from the centre, within half the sample rate.
+    pattern : EffectivePattern, optional
+        Stands in for the published rotational loss and, if it has one, XPD. It must go all the way round.
+    seed : int
+        0 or more. A flight's random draws do not depend on which others are flown.
+
+    Raises
+    ------
+    InputError
+        If a value is unknown or out of range, or the pattern has a hole.
     """
 
     experiments: tuple[str, ...] = EXPERIMENTS

@@ -27,8 +27,21 @@ def _complex_normal(rng: np.random.Generator, count: int) -> np.ndarray:
 class Fading:
     """A complex Gaussian process of unit power whose spectrum is flat within ``doppler_hz`` of zero.
 
-    Its autocorrelation is ``sinc(2 doppler_hz t)``. At 0 Hz it is one frozen draw, and from half the
-    sample rate upwards it is white.
+    Its autocorrelation is ``sinc(2 doppler_hz t)``.
+
+    Parameters
+    ----------
+    sample_rate_hz : float
+        Above 0.
+    doppler_hz : float
+        0 or more. At 0 Hz the process is one frozen draw, and from half the sample rate upwards it is white.
+    seed : int or numpy.random.SeedSequence
+        The same seed gives the same process.
+
+    Raises
+    ------
+    InputError
+        If the rate or the Doppler spread is out of range.
     """
 
     def __init__(
@@ -59,7 +72,18 @@ class Fading:
         return (np.ascontiguousarray(history) @ self._phases).ravel()
 
     def take(self, count: int) -> np.ndarray:
-        """The next ``count`` samples, as complex64."""
+        """The next samples of the process.
+
+        Parameters
+        ----------
+        count : int
+            0 or more. The process does not depend on how it is divided among calls.
+
+        Returns
+        -------
+        ndarray
+            complex64, of shape (count,).
+        """
         if count == 0:
             return np.empty(0, np.complex64)
         position = np.arange(self._taken, self._taken + count) * self._step
@@ -78,10 +102,32 @@ class Fading:
 class Link:
     """The truth of a simulated link.
 
-    ``level_dbfs`` and ``snr_db`` are channel 0's, for a tone of unit power and over the whole band. Other
-    channels are ``xpd_db`` weaker over the same noise. ``correlation`` is that of their scatter with
-    channel 0's: the envelopes correlate as much at high K, and by about its square under Rayleigh fading.
-    ``k_db`` may be ``-inf`` or ``inf``, and ``snr_db`` may be ``inf``.
+    Attributes
+    ----------
+    k_db : float
+        The Rician K of every channel: ``-inf`` is Rayleigh fading, and ``inf`` is none.
+    doppler_hz : float
+        The half-width of the scatter's flat spectrum; see `Fading`.
+    offset_hz : float
+        The shift of frequency, which is where an unmodulated carrier appears.
+    snr_db : float
+        Channel 0's, for a tone of unit power and over the whole band. From -200 to ``inf``.
+    xpd_db : float
+        How much weaker the other channels are, over the same noise. Within +-200.
+    correlation : float
+        That of their scatter with channel 0's, from -1 to 1. The envelopes correlate as much at high K, and
+        by about its square under Rayleigh fading.
+    level_dbfs : float
+        Channel 0's mean power without noise, for a tone of unit power. Within +-200.
+    channels : int
+        From 1 to 64.
+    seed : int
+        0 or more. It fixes the fading and the noise.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     k_db: float = 10.0
@@ -135,7 +181,18 @@ class Link:
 class RicianChannel:
     """One input through ``link.channels`` branches: ``y = (A + scatter) x exp(2 pi j f t) + noise``.
 
-    ``link`` may be replaced while it runs; its Doppler spread, channel count and seed are read only once.
+    Parameters
+    ----------
+    sample_rate_hz : float
+        Of the input and the output, above 0.
+    link : Link
+        Kept as the attribute ``link``, which may be replaced while it runs. Its Doppler spread, channel count
+        and seed are read only once.
+
+    Raises
+    ------
+    InputError
+        If the rate is out of range, or the link's offset is beyond half of it.
     """
 
     def __init__(self, sample_rate_hz: float, link: Link) -> None:
@@ -162,7 +219,18 @@ class RicianChannel:
         return np.stack([np.cos(angle), np.sin(angle)], axis=1).view(np.complex64)[:, 0]
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        """Pass the next samples through the channel. Returns complex64 of shape (channels, samples)."""
+        """Pass the next samples through the channel.
+
+        Parameters
+        ----------
+        samples : ndarray
+            Complex, of shape (n,). Unit power gives the link's level and SNR.
+
+        Returns
+        -------
+        ndarray
+            complex64, of shape (channels, n).
+        """
         link, count = self.link, len(samples)
         shifted = np.asarray(samples, np.complex64) * self._carrier(link.offset_hz, count)
         steady, diffuse = math.sqrt(1 - link.scatter_share), math.sqrt(link.scatter_share)
@@ -178,5 +246,16 @@ class RicianChannel:
         return out
 
     def tone(self, count: int) -> np.ndarray:
-        """What the receiver sees of the next ``count`` samples of an unmodulated carrier."""
+        """What the receiver sees of an unmodulated carrier of unit power.
+
+        Parameters
+        ----------
+        count : int
+            How many samples, following on from the last call.
+
+        Returns
+        -------
+        ndarray
+            complex64, of shape (channels, count).
+        """
         return self.apply(np.ones(count, np.complex64))

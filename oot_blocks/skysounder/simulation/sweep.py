@@ -61,12 +61,48 @@ class _Wander:
 
 
 class SimulatedLink:
-    """The link of ``link`` in motion. Time is in seconds from the start, and an earlier time means now.
+    """A hovering link in motion. Time is in seconds from the start, and an earlier time means now.
 
-    Position and each end's attitude wander with the deviations of ``link`` and one time constant. The
-    mounting offsets are ``offsets_deg``, or drawn within 5 degrees. With ``mismatch`` the true arrays have
-    30 columns with random errors, over a noise floor 35 dB below the peak. With ``angle_sign`` -1 the radios
-    count their angles the other way from the position log. ``truth`` is the link as it really is.
+    Position and each end's attitude wander as independent Ornstein-Uhlenbeck processes.
+
+    Parameters
+    ----------
+    link : HoverLink, optional
+        The distance, the patterns and the deviations of the motion. By default ``HoverLink()``.
+    offsets_deg : (float, float), optional
+        The transmitter's and the receiver's mounting offsets, which replace the link's. By default they are
+        drawn within 5 degrees.
+    mismatch : bool
+        The true arrays have 30 columns with random errors, over a noise floor 35 dB below the peak.
+    range_deg : float
+        A sweep visits the beams within this of boresight, from 0 to 180.
+    codebook : Codebook
+        Of both ends.
+    time_constant_s : float
+        Of every motion, from 1e-3 to 1e6. The link's own correlation times are not used.
+    noise_db, position_noise_m : float
+        Standard deviations of the Gaussian error of a reading (0 to 20), and of a logged position on each
+        axis (0 to 100).
+    eirp_dbm : float
+        Within +-100. A reading's power is this less its path loss.
+    angle_sign : {1, -1}
+        With -1 the radios count their angles the other way from the position log.
+    start_utc_ns : int
+        The date of time 0, in nanoseconds since 1970.
+    seed : int or sequence of int
+        Or anything else that ``numpy.random.default_rng`` takes.
+
+    Attributes
+    ----------
+    truth : HoverLink
+        The link as it really is, with its offsets and true patterns.
+    beams : ndarray of int
+        The beams that a sweep visits, by ascending azimuth.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or no beam lies within ``range_deg``.
     """
 
     def __init__(
@@ -120,19 +156,69 @@ class SimulatedLink:
         self._wander = _Wander(np.array([*link.sigma_m, *attitude]), time_constant_s, rng)
 
     def position_m(self, time_s: ArrayLike) -> np.ndarray:
-        """The displacement as a position log reports it: (3,) for one time and (n, 3) for several."""
+        """The displacement as a position log reports it, with its noise.
+
+        Parameters
+        ----------
+        time_s : float or array_like
+            Ascending, from 0 to 1e9. The link moves on to the last.
+
+        Returns
+        -------
+        ndarray
+            (x, y, z) as in ``Sweep.displacement_m``: (3,) for one time and (n, 3) for several.
+        """
         return self._logged_m(self._states(time_s)).reshape(*np.shape(time_s), 3)
 
     def measure(self, time_s: float, tx_beam: int, rx_beam: int) -> float:
-        """One noisy reading of a pair's path loss."""
+        """One noisy reading of a pair's path loss.
+
+        Parameters
+        ----------
+        time_s : float
+            From 0 to 1e9. The link moves on to it.
+        tx_beam, rx_beam : int
+            Indices in the codebook.
+
+        Returns
+        -------
+        float
+            In dB: free space, the airframes and the hover loss at that moment.
+        """
         return float(self._path_loss_db(self._states(time_s), tx_beam, rx_beam)[0])
 
     def sweep(self, start_s: float, duration_s: float = 0.03) -> Sweep:
-        """Visit every pair, with the transmit beam in the outer loop."""
+        """Visit every pair, with the transmit beam in the outer loop.
+
+        Parameters
+        ----------
+        start_s, duration_s : float
+            The readings are spread evenly over this time, while the link moves.
+
+        Returns
+        -------
+        Sweep
+            With power, loss, time and logged displacement for every reading.
+        """
         return self.logged_sweep(start_s, duration_s, np.empty(0))[0]
 
     def logged_sweep(self, start_s: float, duration_s: float, log_s: np.ndarray) -> tuple[Sweep, np.ndarray]:
-        """A sweep, and the positions logged at the times ``log_s``, which may fall within it."""
+        """A sweep, and a position log of the same motion.
+
+        Parameters
+        ----------
+        start_s, duration_s : float
+            As for `sweep`.
+        log_s : ndarray, shape (n,)
+            The log's times, which may fall within the sweep.
+
+        Returns
+        -------
+        sweep : Sweep
+            As `sweep` gives it.
+        positions_m : ndarray, shape (n, 3)
+            As `position_m` gives them.
+        """
         within("the sweep's duration", duration_s, 0, 1e6, "s")
         tx_beam, rx_beam = (beams.ravel() for beams in np.meshgrid(self.beams, self.beams, indexing="ij"))
         sweep_s = start_s + duration_s * np.arange(tx_beam.size) / tx_beam.size
@@ -157,7 +243,18 @@ class SimulatedLink:
         return sweep, logged_m[sweep_s.size :]
 
     def turn(self, tx_deg: float, rx_deg: float = 0.0) -> None:
-        """Add to the mounting offsets, as when a drone turns."""
+        """Add to the mounting offsets, as when a drone turns.
+
+        Parameters
+        ----------
+        tx_deg, rx_deg : float
+            The change of the steering angle at which each end is aligned.
+
+        Raises
+        ------
+        InputError
+            If an offset would leave -180 to 180 degrees.
+        """
         tx, rx = self.truth.tx, self.truth.rx
         self.truth = replace(
             self.truth,
@@ -166,16 +263,41 @@ class SimulatedLink:
         )
 
     def mean_hover_loss_db(self, tx_beam: int, rx_beam: int) -> float:
-        """A pair's true long-run mean hover loss."""
+        """A pair's true long-run mean hover loss. The beams' elevations are taken as 0.
+
+        Parameters
+        ----------
+        tx_beam, rx_beam : int
+            Indices in the codebook.
+
+        Returns
+        -------
+        float
+            Mean Lhov in dB, without free space, the airframes or the noise floor.
+        """
         return mean_loss(self.truth, BeamPair(*self.codebook.azimuth([tx_beam, rx_beam]))).hover_db
 
     def oracle(self) -> tuple[int, int]:
-        """The pair with the lowest true mean loss."""
+        """The pair among ``beams`` with the lowest true mean loss, as (transmit index, receive index).
+
+        Beams are judged by azimuth alone, as in `regret_db`, so use a codebook of one elevation.
+        """
         tx_db, rx_db = (self._mean_pattern_loss_db(end, self.beams) for end in (self.truth.tx, self.truth.rx))
         return int(self.beams[tx_db.argmin()]), int(self.beams[rx_db.argmin()])
 
     def regret_db(self, tx_beam: ArrayLike, rx_beam: ArrayLike) -> Any:
-        """How much more a pair, or each of several, loses in the long run than the oracle's."""
+        """How much more a pair, or each of several, loses in the long run than the oracle's.
+
+        Parameters
+        ----------
+        tx_beam, rx_beam : int or array_like of int
+            Indices in the codebook. They broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            In dB; 0 for the oracle's own pair.
+        """
         regret_db = sum(
             self._mean_pattern_loss_db(end, beam) - self._mean_pattern_loss_db(end, self.beams).min()
             for end, beam in ((self.truth.tx, tx_beam), (self.truth.rx, rx_beam))
