@@ -147,7 +147,27 @@ def _trim_end(rows: list[Row], text: str, source: str) -> bool:
 
 
 def parse_table(text: str, source: object, *, expect: Iterable[str] = ()) -> Table:
-    """:func:`read_table` for text that :func:`read_text` has given. ``source`` names it in messages."""
+    """:func:`read_table` for text that :func:`read_text` has given.
+
+    Parameters
+    ----------
+    text : str
+        The whole table, with LF line breaks.
+    source : object
+        Names it in messages.
+    expect : iterable of str
+        Column names that help to find the header. None is compulsory.
+
+    Returns
+    -------
+    Table
+        With at least one row.
+
+    Raises
+    ------
+    InputError
+        If the text has no header or no rows, has shifted cells or an unclosed quote, or is past a limit.
+    """
     source = str(source)
     if not text or text.isspace():
         raise InputError(f"{source}: is empty; give a table with a header and rows")
@@ -177,7 +197,34 @@ def parse_table(text: str, source: object, *, expect: Iterable[str] = ()) -> Tab
 def read_table(path: str | Path, *, expect: Iterable[str] = ()) -> Table:
     """Read a CSV file as a program, a person or a spreadsheet saved it.
 
-    ``expect`` lists column names that the caller knows, none of them compulsory. They tell the header from
-    the titles above it. Empty rows, comment lines, repeated headers, totals and a cut-off last line go.
+    Cells may be separated by commas, semicolons, tabs, bars or spaces. Empty rows, comment lines, repeated
+    headers, totals and a cut-off last line go; the last two give a caution.
+
+    Parameters
+    ----------
+    path : str or path
+        At most 128 MiB, 2 million lines, 1000 columns and 10 million cells.
+    expect : iterable of str
+        Column names that the caller knows, none of them compulsory. They tell the header from the titles
+        above it.
+
+    Returns
+    -------
+    Table
+        With at least one row.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, has no header or no rows, has shifted cells or an unclosed quote, or is
+        past a limit.
+
+    Examples
+    --------
+    >>> with open("sites.csv", "w") as file:
+    ...     print("Site;Height (ft)", file=file)
+    ...     print("roof;12,5", file=file)
+    >>> read_table("sites.csv").numbers("height_m").round(2).tolist()
+    [3.81]
     """
     return parse_table(read_text(path, max_bytes=MAX_TABLE_BYTES), path, expect=expect)

@@ -22,10 +22,27 @@ class Table:
     """Columns found by name, whatever their letter case, spacing and unit.
 
     Every getter takes one or more names and uses the first that the table has. A name that ends in a unit
-    converts: ``numbers("height_m")`` also reads ``Height (ft)``, and takes a bare ``height`` as metres.
+    converts: ``numbers("height_m")`` also reads ``Height (ft)``, and takes a bare ``height`` as metres. A
+    getter refuses two different columns of one name. ``len()`` counts the rows.
 
-    ``columns`` holds the header as written, ``lines`` each row's line in the file, and ``preamble`` the
-    lines above the header. ``truncated`` says that a cut-off last line was left out.
+    `read_table` and `parse_table` make one. Each parameter but ``rows`` is kept as an attribute.
+
+    Parameters
+    ----------
+    source : str
+        Names the file in messages.
+    columns : sequence of str
+        The header as written.
+    rows : sequence of sequence of str
+        The cells. A short row ends in empty ones.
+    lines : sequence of int
+        Each row's line in the file, from 1.
+    separator : str
+        What stood between the cells. Where nothing else settles it, a semicolon implies decimal commas.
+    preamble : sequence of str
+        The lines above the header.
+    truncated : bool
+        Whether a cut-off last line was left out.
     """
 
     def __init__(
@@ -52,31 +69,128 @@ class Table:
         return len(self._rows)
 
     def has(self, *names: str) -> bool:
-        """Whether the table has any of these columns."""
+        """Whether the table has any of these columns.
+
+        Parameters
+        ----------
+        *names : str
+            The names to look for.
+
+        Returns
+        -------
+        bool
+            True even if the column is empty; see `filled`.
+        """
         return self.find(*names) is not None
 
     def find(self, *names: str) -> str | None:
-        """The first of ``names`` that the table has."""
+        """The first of ``names`` that the table has.
+
+        Parameters
+        ----------
+        *names : str
+            The column's possible names, the preferred one first.
+
+        Returns
+        -------
+        str or None
+            The name as it was given here, or ``None`` if the table has none of them.
+        """
         return next((name for name in names if self._matches(name)), None)
 
     def require(self, *names: str) -> str:
-        """The heading of one of these columns as it was written, refusing a table that has none."""
+        """The heading of one of these columns as it was written, refusing a table that has none.
+
+        Parameters
+        ----------
+        *names : str
+            The column's possible names, the preferred one first.
+
+        Returns
+        -------
+        str
+            The entry of ``columns``.
+
+        Raises
+        ------
+        InputError
+            If there is no such column, naming the nearest.
+        """
         return self.columns[self._locate(names)[0]]
 
     def filled(self, *names: str) -> bool:
-        """Whether the table has one of these columns, with a value in at least one row."""
+        """Whether the table has one of these columns, with a value in at least one row.
+
+        Parameters
+        ----------
+        *names : str
+            The column's possible names, the preferred one first.
+
+        Returns
+        -------
+        bool
+            Only the first column that is found is looked at.
+        """
         return self.has(*names) and not all(map(is_blank, self.text(*names)))
 
     def error(self, row: int, cause: str) -> InputError:
-        """An error that names the file and the line of ``row``."""
+        """An error that names the file and the line of ``row``.
+
+        Parameters
+        ----------
+        row : int
+            The row's index, from 0.
+        cause : str
+            What is wrong, with its remedy.
+
+        Returns
+        -------
+        InputError
+            For the caller to raise.
+        """
         return InputError(f"{self.source}, line {self.lines[row]}: {cause}")
 
     def text(self, *names: str) -> list[str]:
-        """A column's cells without their outer spaces."""
+        """A column's cells without their outer spaces.
+
+        Parameters
+        ----------
+        *names : str
+            The column's possible names, the preferred one first.
+
+        Returns
+        -------
+        list of str
+            One for each row.
+
+        Raises
+        ------
+        InputError
+            If there is no such column.
+        """
         return self._cells(self._locate(names)[0])
 
     def numbers(self, *names: str, required: bool = False) -> np.ndarray:
-        """A column as floats. Empty, infinite and junk cells are NaN, or with ``required`` an error."""
+        """A column as floats. Empty, infinite and junk cells are NaN, and junk gives a caution.
+
+        Parameters
+        ----------
+        *names : str
+            The column's possible names, the preferred one first.
+        required : bool
+            Refuse such cells instead.
+
+        Returns
+        -------
+        ndarray
+            float64 of shape (rows,), in the unit that ends the name.
+
+        Raises
+        ------
+        InputError
+            If there is no such column, it holds junk and no number, its decimal mark is ambiguous, or a
+            required cell is no finite number.
+        """
         index, wanted = self._locate(names)
         cells, unit = self._cells(index), self._names[index].unit
         if unit_scale(unit, wanted.unit) is None:
@@ -97,21 +211,71 @@ class Table:
         return values
 
     def integers(self, *names: str) -> np.ndarray:
-        """A column in which every cell is a whole number."""
+        """A column in which every cell is a whole number.
+
+        Parameters
+        ----------
+        *names : str
+            The column's possible names, the preferred one first.
+
+        Returns
+        -------
+        ndarray
+            int64 of shape (rows,).
+
+        Raises
+        ------
+        InputError
+            If there is no such column, or a cell is empty or no whole number.
+        """
         values = self.numbers(*names, required=True)
         for row in np.flatnonzero((values != np.round(values)) | (np.abs(values) > 2**53))[:1]:
             raise self.error(row, f"{self.require(*names)} is {values[row]:g}; give a whole number")
         return values.astype(np.int64)
 
     def flags(self, *names: str) -> np.ndarray:
-        """Which rows a column marks. An empty cell, false, no and 0 do not, and nor does a missing column."""
+        """Which rows a column marks. An empty cell, false, no and 0 do not, and nor does a missing column.
+
+        Parameters
+        ----------
+        *names : str
+            The column's possible names, the preferred one first.
+
+        Returns
+        -------
+        ndarray
+            bool of shape (rows,).
+        """
         if not self.has(*names):
             return np.zeros(len(self), dtype=bool)
         return np.array([not is_blank(cell) and cell.lower() not in _UNSET for cell in self.text(*names)])
 
     def times(self, *names: str, date_order: str | None = None, required: bool = False) -> np.ndarray:
-        """A column as int64 UTC nanoseconds. Empty and junk cells are ``NO_TIME``, or with ``required`` an
-        error. ``date_order`` is one of ``DATE_ORDERS``, for dates such as 01/02/2024.
+        """A column of dates and times. Empty and junk cells are ``NO_TIME``, and junk gives a caution.
+
+        A time without a zone is UTC. Unix times and a spreadsheet's day counts are read too. Times of day
+        take their dates from a ``date_utc`` column.
+
+        Parameters
+        ----------
+        *names : str
+            The column's possible names, the preferred one first.
+        date_order : str, optional
+            One of ``DATE_ORDERS`` (``ymd``, ``dmy``, ``mdy``), for dates such as 01/02/2024. By default the
+            cells must settle it.
+        required : bool
+            Refuse empty and junk cells instead.
+
+        Returns
+        -------
+        ndarray
+            int64 UTC nanoseconds since 1970, of shape (rows,).
+
+        Raises
+        ------
+        InputError
+            If there is no such column, it holds junk and no time, its dates read two ways, or a required cell
+            is no time.
         """
         index = self._locate(names)[0]
         cells = self._cells(index)

@@ -41,9 +41,24 @@ def _decode_narrow(data: bytes) -> str:
 
 
 def decode_text(data: bytes, source: object) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252. Every line of the result ends in LF.
+    """Decode UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252.
 
-    Byte-order marks go, and so does the padding that a power cut leaves. ``source`` names the file.
+    Parameters
+    ----------
+    data : bytes
+        A file's content.
+    source : object
+        Names the file in messages.
+
+    Returns
+    -------
+    str
+        Every line break is LF. Byte-order marks go, and so does the padding that a power cut leaves.
+
+    Raises
+    ------
+    InputError
+        If the data is a workbook, an archive or otherwise binary.
     """
     for magic, cause in _NOT_TEXT.items():
         if data.startswith(magic):
@@ -60,7 +75,25 @@ def decode_text(data: bytes, source: object) -> str:
 
 
 def read_text(path: str | Path, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The text of a file of at most ``max_bytes``, decoded by :func:`decode_text`."""
+    """The text of a file, whichever editor, spreadsheet or operating system saved it.
+
+    Parameters
+    ----------
+    path : str or path
+        A file or a pipe.
+    max_bytes : int
+        The most that is accepted: by default 256 MiB.
+
+    Returns
+    -------
+    str
+        As :func:`decode_text` gives it.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is too large or is not text.
+    """
     path = Path(path)
     too_large = InputError(f"{path}: is larger than the limit of {max_bytes / 2**20:g} MiB; split or trim it")
     try:

@@ -119,7 +119,31 @@ def _syntax_error(error: Exception, text: str, source: object) -> InputError:
 
 
 def parse_yaml(text: str, source: str | Path) -> Section:
-    """:func:`read_yaml` for text. ``source`` names it in messages, and anchors relative paths."""
+    """:func:`read_yaml` for text.
+
+    Parameters
+    ----------
+    text : str
+        One YAML or JSON document.
+    source : str or path
+        Names it in messages, and anchors relative paths.
+
+    Returns
+    -------
+    Section
+        The top mapping.
+
+    Raises
+    ------
+    InputError
+        If the text is not one valid mapping, repeats a key or is past a limit.
+
+    Examples
+    --------
+    >>> settings = parse_yaml("{Frequency_Hz: 2.5 GHz, serial: 0031E5}", "radio.yaml")
+    >>> settings.number("frequency_hz"), settings.text("serial"), settings.flag("live", False)
+    (2500000000.0, '0031E5', False)
+    """
     text = text.replace("\xa0", " ")  # what a web page or a word processor leaves in pasted text
     try:
         document = _Builder(yaml.parse(text, Loader=yaml.SafeLoader), source).document()
@@ -134,5 +158,21 @@ def parse_yaml(text: str, source: str | Path) -> Section:
 
 
 def read_yaml(path: str | Path) -> Section:
-    """Read a YAML (or JSON) file of settings. Duplicate keys and files past the limits are refused."""
+    """Read a YAML (or JSON) file of settings. Every value stays text until a getter gives it a type.
+
+    Parameters
+    ----------
+    path : str or path
+        At most 1 MiB, 32 levels and 100 000 values.
+
+    Returns
+    -------
+    Section
+        The top mapping.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not one valid mapping, repeats a key or is past a limit.
+    """
     return parse_yaml(read_text(path, max_bytes=MAX_YAML_BYTES), path)

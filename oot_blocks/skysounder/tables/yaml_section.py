@@ -32,10 +32,20 @@ def fold_key(key: str) -> str:
 
 
 class Section:
-    """One mapping. Keys match whatever their letter case, and a key with no value counts as absent.
+    """One mapping of a settings file, with getters whose errors name the file and the key.
 
-    A getter without a ``default`` refuses a missing key. Call :meth:`only` first, so that a misspelt key is
-    reported as such.
+    Keys match whatever their letter case, and spaces and hyphens count as underscores. A key with no value
+    counts as absent. A getter without a ``default`` refuses a missing key. Call :meth:`only` first, so that a
+    misspelt key is reported as such. `read_yaml` and `parse_yaml` make one.
+
+    Parameters
+    ----------
+    values : mapping
+        Its values are text, lists, dicts or ``None``. Numbers are still text.
+    source : str or path
+        The file. It starts each message, and relative paths count from its folder.
+    where : str
+        What messages put before a key, such as ``flights[2].``. Empty at the top of a file.
     """
 
     def __init__(self, values: Mapping[str, Any], source: str | Path, where: str = "") -> None:
@@ -52,11 +62,40 @@ class Section:
         return iter(self._written)
 
     def error(self, key: str, cause: str) -> InputError:
-        """An error of the form "file: flights[2].key cause"."""
+        """An error of the form "file: flights[2].key cause".
+
+        Parameters
+        ----------
+        key : str
+            The key at fault.
+        cause : str
+            The rest of the sentence, with its remedy.
+
+        Returns
+        -------
+        InputError
+            For the caller to raise.
+        """
         return InputError(f"{self.source}: {self._where}{key:.60} {cause}")
 
     def only(self, *known: str) -> "Section":
-        """Refuse any other key, naming the nearest known one. Returns this section."""
+        """Refuse any other key, naming the nearest known one.
+
+        Parameters
+        ----------
+        *known : str
+            The keys that are allowed. None of them has to be present.
+
+        Returns
+        -------
+        Section
+            This section, so that calls can be chained.
+
+        Raises
+        ------
+        InputError
+            If it holds another key.
+        """
         allowed = {fold_key(key): key for key in known}
         for key in self._written:
             if fold_key(key) in allowed:
@@ -71,11 +110,40 @@ class Section:
         return self
 
     def raw(self, key: str) -> Any:
-        """The value as text, a list, a dict or ``None``, for a key that may have several shapes."""
+        """A value as it was read, for a key that may have several shapes.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+
+        Returns
+        -------
+        str, list, dict or None
+            ``None`` if the key is absent or has no value.
+        """
         return self._values.get(fold_key(key))
 
     def text(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A string, exactly as typed: a serial number such as ``0031E5`` keeps its form."""
+        """A string, exactly as typed: a serial number such as ``0031E5`` keeps its form.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        str
+            Without any typographic quotes around it.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or it holds a list or a mapping.
+        """
         return self._get(key, default, self._text)
 
     def number(
@@ -87,7 +155,30 @@ class Section:
         at_most: float = math.inf,
         above: float = -math.inf,
     ) -> Any:
-        """A finite float within the bounds. ``2.5e9``, ``1,5`` and, for a key in Hz, ``2.5 GHz`` all work."""
+        """A finite float within the bounds. ``2.5e9``, ``1,5`` and, for a key in Hz, ``2.5 GHz`` all work.
+
+        Parameters
+        ----------
+        key : str
+            The key. A unit at its end, as in ``frequency_hz``, is that of the result.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+        at_least, at_most : float
+            Bounds that the value may equal.
+        above : float
+            A bound that it must exceed.
+
+        Returns
+        -------
+        float
+            The value. A default is not checked against the bounds.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or its value is no finite number, is out of bounds, or reads two
+            ways as ``1,234`` does.
+        """
         if key not in self:
             return self._get(key, default, self._number)
         value = self._number(key, self.raw(key))
@@ -103,18 +194,76 @@ class Section:
     def integer(
         self, key: str, default: Any = _REQUIRED, *, at_least: float = -(2**53), at_most: float = 2**53
     ) -> Any:
-        """A whole number within the bounds."""
+        """A whole number within the bounds.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+        at_least, at_most : float
+            Bounds that the value may equal.
+
+        Returns
+        -------
+        int
+            The value, which may be written in any way that `number` reads.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or its value is no whole number or is out of bounds.
+        """
         value = self.number(key, default, at_least=at_least, at_most=at_most)
         if key in self and not value.is_integer():
             raise self.error(key, f"is {value:g}; give a whole number")
         return int(value) if key in self else value
 
     def flag(self, key: str, default: Any = _REQUIRED) -> Any:
-        """True or false; also yes, no, on and off."""
+        """True or false; also yes, no, on, off, 1 and 0.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        bool
+            The value, whatever its letter case.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or it holds another word.
+        """
         return _FLAGS[self.choice(key, _FLAGS)] if key in self else self._get(key, default, self._text)
 
     def choice(self, key: str, options: Iterable[str], default: Any = _REQUIRED) -> Any:
-        """One of ``options``, spelled as it is there."""
+        """One of a fixed set of words, in any letter case.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        options : iterable of str
+            The words that are allowed.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        str
+            The option, spelled as it is in ``options``.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or it holds another word.
+        """
         spelled = {fold(option): option for option in options}
         value = self.text(key, default)
         if key in self and fold(value) not in spelled:
@@ -122,27 +271,135 @@ class Section:
         return spelled[fold(value)] if key in self else value
 
     def path(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A path, relative to the file that holds it. Backslashes and ``~`` are understood."""
+        """A path, relative to the file that holds it. Backslashes and ``~`` are understood.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        Path
+            Joined to the folder of ``source``, unless it is absolute. It need not exist.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or its value is not printable text.
+        """
         return self._get(key, default, self._path)
 
     def time(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A date and time, as UTC nanoseconds."""
+        """A date and time, such as ``2024-11-29T09:05:06Z``. One without a zone is UTC.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        int
+            UTC nanoseconds since 1970.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or its value is no date and time, or reads two ways.
+        """
         return self._get(key, default, self._time)
 
     def section(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A nested mapping."""
+        """A nested mapping.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        Section
+            Its messages give the whole way to a key, as in ``receiver.gain_db``.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or it holds no mapping.
+        """
         return self._get(key, default, self._section)
 
     def texts(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A list of strings. In this and the other list getters, a single value is a list of one."""
+        """A list of strings. In this and the other list getters, a single value is a list of one.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        list of str
+            Each as `text` gives it.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or an item is empty, a list or a mapping.
+        """
         return self._list(key, default, self._text)
 
     def numbers(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A list of finite floats."""
+        """A list of finite floats.
+
+        Parameters
+        ----------
+        key : str
+            The key. A unit at its end is that of the results.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        list of float
+            Each as `number` reads it. A single value is a list of one.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or an item is no finite number.
+        """
         return self._list(key, default, self._number)
 
     def sections(self, key: str, default: Any = _REQUIRED) -> Any:
-        """A list of mappings. Messages count them from 1."""
+        """A list of mappings. Messages count them from 1.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        list of Section
+            A single mapping is a list of one.
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or an item is no mapping.
+        """
         return self._list(key, default, self._section)
 
     def _get(self, key: str, default: Any, convert: Callable[[str, Any], Any]) -> Any:
