@@ -20,10 +20,26 @@ def _finite(value: Any) -> float | None:
 
 @dataclass(frozen=True)
 class Setup:
-    """What a calibration depends on. ``None`` is unknown; ``gains_db`` has one entry per channel.
+    """What a calibration depends on. ``None`` is unknown.
 
-    ``first_channel`` is the radio's number for the first of them: 1 for ``capture-ch1`` opened alone.
-    ``ports`` names each channel's connector: ``RX2``, or ``A:1 RX2`` where a subdev chose another side.
+    Attributes
+    ----------
+    channels : int
+        How many there are.
+    serial : str or None
+        The radio's serial number.
+    frequency_hz : float or None
+        The tone's, on the air.
+    gains_db : sequence of float, or None
+        The set gains, one per channel.
+    first_channel : int
+        The radio's number for the first of them: 1 for ``capture-ch1`` opened alone.
+    ports : sequence of str, or None
+        Each channel's connector: ``RX2``, or ``A:1 RX2`` where a subdev chose another side.
+    sample_rate_hz : float or None
+        The recording's. Noise and the highest K depend on it.
+    simulated : bool
+        Whether the samples are.
     """
 
     channels: int
@@ -37,7 +53,18 @@ class Setup:
 
     @classmethod
     def of(cls, source: "Recording | Setup") -> "Setup":
-        """The set-up that a recording was made with, as far as its metadata says."""
+        """The set-up that a recording was made with, as far as its metadata says.
+
+        Parameters
+        ----------
+        source : Recording or Setup
+            A set-up is returned as it is.
+
+        Returns
+        -------
+        Setup
+            With ``None`` for what is not stated.
+        """
         if isinstance(source, Setup):
             return source
         radio, first = source.fields.get("radio"), source.fields.get("channel")
@@ -50,7 +77,22 @@ class Setup:
 
     @classmethod
     def of_radio(cls, facts: Mapping[str, Any], channels: int, *, first_channel: int = 0) -> "Setup":
-        """The set-up in a radio's read-back settings, as ``skysounder:radio`` holds them."""
+        """The set-up in a radio's read-back settings, as ``skysounder:radio`` holds them.
+
+        Parameters
+        ----------
+        facts : mapping
+            The fields of a `RadioFacts`. Any may be missing.
+        channels : int
+            How many channels to take.
+        first_channel : int
+            The radio's number for the first of them.
+
+        Returns
+        -------
+        Setup
+            Without a sample rate. Gains and ports are ``None`` unless every channel has one.
+        """
 
         def own(key: str) -> list[Any]:
             values = facts.get(key)
@@ -72,21 +114,75 @@ class Setup:
         )
 
     def port(self, index: int) -> str | None:
+        """One channel's connector.
+
+        Parameters
+        ----------
+        index : int
+            The channel among those of this set-up, from 0.
+
+        Returns
+        -------
+        str or None
+            Such as ``RX2``, or ``None`` if it is unknown.
+        """
         return None if self.ports is None else self.ports[index]
 
     def gain_db(self, index: int) -> float | None:
+        """One channel's set gain.
+
+        Parameters
+        ----------
+        index : int
+            The channel among those of this set-up, from 0.
+
+        Returns
+        -------
+        float or None
+            In dB, or ``None`` if it is unknown.
+        """
         return None if self.gains_db is None else self.gains_db[index]
 
     def radio_channel(self, index: int) -> int:
+        """The radio's own number for a channel.
+
+        Parameters
+        ----------
+        index : int
+            The channel among those of this set-up, from 0.
+
+        Returns
+        -------
+        int
+            ``first_channel + index``.
+        """
         return self.first_channel + index
 
 
 @dataclass(frozen=True)
 class Point:
-    """One measured value of one channel.
+    """One measured value of one channel. ``None`` means that a condition is not stated.
 
-    An imbalance also has ``reference_gain_db``, channel 0's gain. Noise and the highest K depend on the
-    bandwidth, so they also have ``sample_rate_hz``.
+    Attributes
+    ----------
+    value_db : float
+        In dB, dBFS or dBm, by the table of `Calibration` that holds it.
+    serial : str or None
+        The radio's. A point is never used for a radio with another serial.
+    frequency_hz : float or None
+        The point covers frequencies within 0.5 % of it.
+    channel : int
+        The radio's own number, from 0.
+    port : str or None
+        The connector, as in `Setup`.
+    gain_db : float or None
+        The channel's set gain.
+    reference_gain_db : float or None
+        For an imbalance, channel 0's gain.
+    sample_rate_hz : float or None
+        For noise and the highest K, which depend on the bandwidth.
+    measured_utc : str or None
+        When it was measured, in ISO 8601.
     """
 
     value_db: float

@@ -32,13 +32,22 @@ TABLES = {
 
 @dataclass(frozen=True)
 class Feed:
-    """The cable and antenna on one port of a radio."""
+    """The cable and antenna on one port of a radio.
+
+    Attributes
+    ----------
+    cable_loss_db : float
+        Positive for a loss.
+    antenna_gain_dbi : float
+        Over an isotropic antenna.
+    """
 
     cable_loss_db: float = 0.0
     antenna_gain_dbi: float = 0.0
 
     @property
     def gain_db(self) -> float:
+        """The antenna's gain less the cable's loss."""
         return self.antenna_gain_dbi - self.cable_loss_db
 
 
@@ -46,8 +55,15 @@ class Feed:
 class Correction:
     """A calibration's answer for one set-up.
 
-    Add ``dbm_offset_db`` to each channel's dBFS, and ``xpd_offset_db`` to the measured XPD. ``None`` means
-    that it has no answer. ``doubts`` say what it does not cover.
+    Attributes
+    ----------
+    dbm_offset_db : tuple of float, or None
+        Add each to its channel's dBFS, for the dBm at an isotropic antenna. ``None`` means that the
+        calibration has no answer.
+    xpd_offset_db : float or None
+        Add it to the measured XPD. ``None`` means no answer.
+    doubts : tuple of str
+        What the calibration does not cover.
     """
 
     dbm_offset_db: tuple[float, ...] | None
@@ -68,8 +84,36 @@ def _doubts(readings: Iterable[Lookup]) -> list[str]:
 class Calibration:
     """Tables of `Point`, all at the radio's connectors, and the feeds between those and the air.
 
-    ``level`` holds dBm minus dBFS. ``imbalance`` holds how much higher a channel reads than channel 0 on the
-    same input, beyond the difference of their set gains. ``nominal`` marks ``volts``, which measures nothing.
+    Attributes
+    ----------
+    name : str
+        What messages call it. Comparisons ignore it.
+    noise : tuple of Point
+        dBFS with the inputs terminated.
+    level : tuple of Point
+        dBm minus dBFS.
+    imbalance : tuple of Point
+        How many dB higher a channel reads than channel 0 on the same input, beyond the difference of their
+        set gains.
+    k_ceiling : tuple of Point
+        The K in dB of a tone through a cable.
+    transmitter : tuple of Point
+        dBm at each transmit gain.
+    receive_feeds : tuple of Feed
+        One for all channels, or one for each. A channel without one has no loss or gain.
+    transmit_feed : Feed
+        It turns the transmitter's power into EIRP.
+    nominal : bool
+        Marks ``volts``, which measures nothing.
+    simulated : bool
+        Whether it was measured on simulated recordings.
+
+    Examples
+    --------
+    >>> level = Point(-45.0, frequency_hz=2.5e9, gain_db=30.0)
+    >>> calibration = Calibration(level=(level,), receive_feeds=(Feed(antenna_gain_dbi=2.0),))
+    >>> calibration.correction(Setup(1, frequency_hz=2.5e9, gains_db=[30.0]))
+    Correction(dbm_offset_db=(-47.0,), xpd_offset_db=None, doubts=())
     """
 
     name: str = field(default="calibration", compare=False)
@@ -84,7 +128,20 @@ class Calibration:
     simulated: bool = False
 
     def with_points(self, table: str, points: Iterable[Point]) -> "Calibration":
-        """A copy with ``points`` added to one table. They replace earlier measurements of the same thing."""
+        """A copy with ``points`` added to one table. They replace earlier measurements of the same thing.
+
+        Parameters
+        ----------
+        table : str
+            ``noise``, ``level``, ``imbalance``, ``k_ceiling`` or ``transmitter``.
+        points : iterable of Point
+            Of those with one `Point.key`, the last is kept.
+
+        Returns
+        -------
+        Calibration
+            With that table sorted by key.
+        """
         merged = {point.key: point for point in (*getattr(self, table), *points)}
         changes: dict[str, Any] = {table: tuple(merged[key] for key in sorted(merged))}
         return replace(self, **changes)
@@ -108,7 +165,20 @@ class Calibration:
         return document
 
     def correction(self, source: Recording | Setup, *, pair: Sequence[int] = (0, 1)) -> Correction:
-        """The offsets for a recording or a live radio. ``pair`` is (co-polar, cross-polar)."""
+        """The offsets for a recording or a live radio.
+
+        Parameters
+        ----------
+        source : Recording or Setup
+            The recording, or the set-up of a live radio.
+        pair : pair of int
+            The co-polar and the cross-polar channel.
+
+        Returns
+        -------
+        Correction
+            With the feeds folded in. Its doubts are not logged.
+        """
         setup = Setup.of(source)
         if self.nominal:
             return Correction((VOLTS_OFFSET_DB,) * setup.channels, None)
@@ -141,7 +211,21 @@ class Calibration:
         return Correction(in_air or None, xpd_db, tuple(dict.fromkeys(doubts)))
 
     def apply(self, settings: "Settings", source: Recording | Setup) -> "Settings":
-        """``settings`` with this calibration's offsets. Logs a warning for whatever it does not cover."""
+        """``settings`` with this calibration's offsets. Logs a warning for whatever it does not cover.
+
+        Parameters
+        ----------
+        settings : dsp.Settings
+            Its ``pair`` chooses the channels of the XPD.
+        source : Recording or Setup
+            The recording, or the set-up of a live radio.
+
+        Returns
+        -------
+        dsp.Settings
+            A copy with ``dbm_offset_db`` and ``xpd_offset_db`` replaced. Where there is no answer they are
+            ``None`` and 0.
+        """
         setup = Setup.of(source)
         correction = self.correction(setup, pair=settings.pair)
         remedy = "calibrate at this setting"
@@ -170,17 +254,54 @@ class Calibration:
         )
 
     def noise_dbfs(self, source: Recording | Setup) -> tuple[float | None, ...]:
-        """Each channel's noise with terminated inputs, where it was measured for this set-up."""
+        """Each channel's noise with terminated inputs, where it was measured for this set-up.
+
+        Parameters
+        ----------
+        source : Recording or Setup
+            The recording, or the set-up of a live radio.
+
+        Returns
+        -------
+        tuple of float or None
+            dBFS over the recorded band, or ``None`` for a channel that is not covered.
+        """
         return self._covered(self.noise, Setup.of(source))
 
     def k_ceiling_db(self, source: Recording | Setup) -> tuple[float | None, ...]:
-        """The K that each channel read through a cable, where it was measured for this set-up."""
+        """The K that each channel read through a cable, where it was measured for this set-up.
+
+        Parameters
+        ----------
+        source : Recording or Setup
+            The recording, or the set-up of a live radio.
+
+        Returns
+        -------
+        tuple of float or None
+            In dB, or ``None`` for a channel that is not covered.
+        """
         return self._covered(self.k_ceiling, Setup.of(source))
 
     def transmit_power_dbm(
         self, gain_db: float, frequency_hz: float, serial: str | None = None
     ) -> float | None:
-        """The EIRP at a transmit gain, or ``None`` if this radio's transmitter was not measured."""
+        """The EIRP at a transmit gain. A setting that the measurements do not cover gives a caution.
+
+        Parameters
+        ----------
+        gain_db : float
+            The radio's set gain. Beyond the measured gains, the power follows it dB for dB.
+        frequency_hz : float
+            The tone's. The nearest measured frequency is used.
+        serial : str, optional
+            The transmitter's. ``None`` will do if the table holds only one radio.
+
+        Returns
+        -------
+        float or None
+            In dBm, or ``None`` if this radio's transmitter was not measured.
+        """
         reading = look_up(self.transmitter, Setup(1, serial, frequency_hz, [gain_db]), 0, slope=1.0)
         for doubt in reading.doubts:
             warn(
@@ -193,7 +314,27 @@ class Calibration:
         return None if reading.value_db is None else reading.value_db + self.transmit_feed.gain_db
 
     def transmit_gain_db(self, power_dbm: float, frequency_hz: float, serial: str | None = None) -> float:
-        """The transmit gain that gives an EIRP."""
+        """The transmit gain that gives an EIRP. A setting that is not covered gives a caution.
+
+        Parameters
+        ----------
+        power_dbm : float
+            The EIRP that is wanted.
+        frequency_hz : float
+            The tone's. The nearest measured frequency is used.
+        serial : str, optional
+            The transmitter's. ``None`` will do if the table holds only one radio.
+
+        Returns
+        -------
+        float
+            In dB. It is not checked against the radio's range.
+
+        Raises
+        ------
+        InputError
+            If this radio's transmitter was not measured.
+        """
         points, doubts = matching(self.transmitter, serial, frequency_hz)
         pairs = [(point.value_db, point.gain_db) for point in points if point.gain_db is not None]
         if not pairs:
@@ -207,7 +348,21 @@ class Calibration:
         return gain_db
 
     def connector_offset(self, setup: Setup, index: int) -> Lookup:
-        """One channel's dBm at the radio's connector minus its dBFS, measured or through its imbalance."""
+        """One channel's dBm at the radio's connector minus its dBFS, measured or through its imbalance.
+
+        Parameters
+        ----------
+        setup : Setup
+            The radio's settings.
+        index : int
+            The channel among those of ``setup``, from 0.
+
+        Returns
+        -------
+        Lookup
+            Its ``value_db`` is the offset without the feed, or ``None``. Its ``doubts`` say what is not
+            covered.
+        """
         own = look_up(self.level, setup, index, slope=-1.0)
         if own.value_db is not None or index == 0:
             return own

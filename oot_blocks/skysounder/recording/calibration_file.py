@@ -79,7 +79,24 @@ def _calibration(top: Section, name: str) -> Calibration:
 
 
 def load_calibration(source: str | os.PathLike[str]) -> Calibration:
-    """Read a calibration file. ``"volts"`` is the nominal one: samples as peak volts into 50 ohm."""
+    """Read a calibration file.
+
+    Parameters
+    ----------
+    source : str or path
+        A YAML file from ``skysounder calibrate``. ``"volts"`` is the nominal calibration: samples as peak
+        volts into 50 ohm, so that 0 dBFS is 10 dBm.
+
+    Returns
+    -------
+    Calibration
+        Named after ``source``.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or malformed, or a later release wrote it.
+    """
     if str(source).lower() == "volts":
         return Calibration("volts", nominal=True)
     if not os.path.exists(source):
@@ -88,7 +105,23 @@ def load_calibration(source: str | os.PathLike[str]) -> Calibration:
 
 
 def stored_calibration(recording: Recording) -> Calibration | None:
-    """The calibration that `capture` stored with a recording, if any."""
+    """The calibration that `capture` stored with a recording, if any.
+
+    Parameters
+    ----------
+    recording : Recording
+        From `open_recording`.
+
+    Returns
+    -------
+    Calibration or None
+        ``None`` if its metadata holds none.
+
+    Raises
+    ------
+    InputError
+        If the stored copy is malformed.
+    """
     document = recording.fields.get("calibration")
     if document is None:
         return None
@@ -97,7 +130,20 @@ def stored_calibration(recording: Recording) -> Calibration | None:
 
 
 def save_calibration(calibration: Calibration, path: str | os.PathLike[str]) -> None:
-    """Replace the file at ``path`` in one step. What could not be read back is refused."""
+    """Write a calibration as the YAML file that `load_calibration` reads.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        Its name is not stored.
+    path : str or path
+        A file there is replaced in one step. The folder is made if need be.
+
+    Raises
+    ------
+    InputError
+        If the file could not be read back. Nothing is written then.
+    """
     content = yaml.safe_dump(calibration.document(), sort_keys=False, default_flow_style=None, width=400)
     _calibration(parse_yaml(content, Path(path)), str(path))
     Path(path).parent.mkdir(parents=True, exist_ok=True)

@@ -24,9 +24,22 @@ class WriteError(SkySounderError):
 class Segment:
     """A run of samples with none missing, at one frequency.
 
-    ``sample_start`` counts samples in the file, and ``global_index`` in the stream before any were lost.
-    ``time_s`` counts from the recording's first sample and includes gaps. ``gap_samples`` were lost just
-    before this segment; it is 0 for the first, and where only the frequency changed.
+    Attributes
+    ----------
+    sample_start : int
+        Its first sample, counted in the file.
+    samples : int
+        Its length, per channel.
+    global_index : int
+        Its first sample, counted in the stream before any were lost.
+    time_s : float
+        Its start, from the recording's first sample. It includes gaps.
+    utc_ns : int or None
+        The same in UTC nanoseconds since 1970. ``None`` without a date.
+    frequency_hz : float or None
+        The centre frequency, if it is stated.
+    gap_samples : int
+        Lost just before this segment. It is 0 for the first, and where only the frequency changed.
     """
 
     sample_start: int
@@ -40,7 +53,19 @@ class Segment:
 
 @dataclass(frozen=True, slots=True)
 class Annotation:
-    """A label on a range of samples in the file. A ``channel`` of ``None`` means all of them."""
+    """A label on a range of samples in the file.
+
+    Attributes
+    ----------
+    sample_start, sample_count : int
+        The range. Lost samples are not counted, and a count of 0 marks a moment.
+    label : str
+        Its kind, such as ``clipped`` or ``marker``.
+    comment : str
+        Free text.
+    channel : int or None
+        From 0. ``None`` means all of them.
+    """
 
     sample_start: int
     sample_count: int = 0

@@ -26,10 +26,31 @@ from skysounder.spelling import option
 class Recording:
     """An opened recording. It holds no open file, so threads can share it and processes can be sent it.
 
-    ``samples`` is the count per channel. ``truncated`` says that the data ends early: inside a sample,
-    before the metadata does, before another channel does, or because the writer was cut off. ``metadata``
-    is the first channel's SigMF document, and ``files`` lists every file that belongs to the recording.
-    ``cautions`` holds what was doubtful when it was opened.
+    `open_recording` makes one.
+
+    Attributes
+    ----------
+    path : Path
+        The collection, metadata, archive or raw file that was opened.
+    sample_rate_hz : float
+        Of every channel.
+    channels : int
+        Over all its data files.
+    samples : int
+        The count per channel. Lost samples are not among them.
+    segments : tuple of Segment
+        The runs between gaps and retunes. There is at least one.
+    truncated : bool
+        Whether the data ends early: inside a sample, before the metadata does, before another channel does,
+        or because the writer was cut off.
+    annotations : tuple of Annotation
+        Those of all channels.
+    metadata : dict
+        The first channel's SigMF document.
+    files : tuple of Path
+        Every file that belongs to the recording.
+    cautions : tuple of Caution
+        What was doubtful when it was opened.
     """
 
     path: Path
@@ -71,6 +92,7 @@ class Recording:
 
     @property
     def start_utc_ns(self) -> int | None:
+        """The first sample's time in UTC nanoseconds since 1970, or ``None`` without a date."""
         return self.segments[0].utc_ns
 
     @property
@@ -84,14 +106,45 @@ class Recording:
         return self._datasets[0].datatype.name
 
     def sample_at(self, time_s: ArrayLike) -> np.ndarray:
-        """How many samples of the file precede each time, which counts from the first and includes gaps."""
+        """How many samples of the file precede each time.
+
+        Parameters
+        ----------
+        time_s : array_like
+            Seconds from the first sample, gaps included.
+
+        Returns
+        -------
+        ndarray
+            int64 of the same shape, from 0 to ``samples``. A time inside a gap gives the first sample after
+            it.
+        """
         starts_s, starts = np.array([(s.time_s, s.sample_start) for s in self.segments]).T
         return sample_at(time_s, starts_s, starts, self.sample_rate_hz, self.samples)
 
     def read(self, start: int, count: int, out: np.ndarray | None = None) -> np.ndarray:
-        """``count`` samples from ``start`` as (channels, count) complex64, or fewer at the end.
+        """Read samples of every channel. Gaps are not filled.
 
-        ``out`` is a complex64 buffer of at least that size to reuse; the result is then a view of it.
+        Parameters
+        ----------
+        start : int
+            The first sample, counted in the file.
+        count : int
+            How many to read per channel.
+        out : ndarray, optional
+            A complex64 buffer to reuse, of shape (channels, count or more) with contiguous rows. The result
+            is then a view of it.
+
+        Returns
+        -------
+        ndarray
+            complex64 of shape (channels, count), or fewer at the end. Integers are scaled to a full scale of
+            1.
+
+        Raises
+        ------
+        InputError
+            If ``start`` or ``count`` is negative, or ``out`` does not fit.
         """
         if start < 0 or count < 0:
             raise InputError(
@@ -284,8 +337,34 @@ def open_recording(
 ) -> Recording:
     """Open a recording by its collection, metadata, data, archive, bare stem or folder, or raw I/Q.
 
-    ``sample_rate_hz`` supplies or overrides the rate. ``datatype`` is for files that do not state theirs.
-    Nothing is read from the data until `Recording.read`.
+    Nothing is read from the data until `Recording.read`, but for a look at the start of a raw file.
+
+    Parameters
+    ----------
+    path : str or path
+        Any of those. A folder or an archive must hold one recording.
+    sample_rate_hz : float, optional
+        Supplies the rate, or overrides it with a caution. Raw I/Q needs it.
+    datatype : str, optional
+        A complex SigMF datatype such as ``ci16_le``, for files that do not state theirs. By default a raw
+        file's follows from its ending, such as ``.c64``, ``.sc16`` or ``.cu8``.
+
+    Returns
+    -------
+    Recording
+        One that was cut off opens too, as ``truncated``.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or malformed, the samples are real-valued, or the rate or datatype is unknown.
+
+    Examples
+    --------
+    >>> np.ones(16_000, np.complex64).tofile("tone.c64")
+    >>> recording = open_recording("tone.c64", sample_rate_hz=32e3)
+    >>> recording.duration_s, recording.read(0, 100).shape
+    (0.5, (1, 100))
     """
     with collecting() as cautions:
         recording = _open(locate(Path(path), datatype), sample_rate_hz, datatype)

@@ -24,7 +24,17 @@ _STATE = f"{NAMESPACE}:state"
 
 @dataclass(frozen=True)
 class Repair:
-    """What `repair` did, one sentence per change. ``samples`` has a count for each data file."""
+    """What `repair` did.
+
+    Attributes
+    ----------
+    path : Path
+        The collection, or the metadata file of a lone channel.
+    samples : tuple of int
+        A count for each data file.
+    changes : tuple of str
+        One sentence per change. Empty for a sound recording.
+    """
 
     path: Path
     samples: tuple[int, ...]
@@ -117,8 +127,25 @@ def repair(path: str | os.PathLike[str], *, accept_changed_data: bool = False) -
     """Make a recording that was cut off valid for any SigMF reader. A sound one is only checked.
 
     The journal goes into the metadata, an incomplete last sample is dropped, the hashes are written and
-    temporary files are removed. It can be interrupted and run again. Data that no longer matches the hash
-    of a clean close is refused, unless ``accept_changed_data``.
+    temporary files are removed. It can be interrupted and run again.
+
+    Parameters
+    ----------
+    path : str or path
+        The recording, named as for `open_recording`. One channel stands for its whole collection.
+    accept_changed_data : bool
+        Keep data that no longer matches the hash of a clean close, and hash it anew.
+
+    Returns
+    -------
+    Repair
+        What was changed.
+
+    Raises
+    ------
+    InputError
+        If the recording cannot be read, is still being written, or is an archive or another program's lone
+        file, or if its data has changed and that is not accepted.
     """
     path = _whole_collection(Path(path))
     is_collection = path.name.lower().endswith(model.COLLECTION)

@@ -41,13 +41,59 @@ def _write_all(file: io.FileIO, content: bytes | memoryview) -> None:
 class CollectionWriter:
     """``<name>.sigmf-collection``, with one recording ``<name>-ch<i>`` per channel, in ``directory``.
 
-    The files are valid from the first sample. Samples go to the operating system at once, and a thread
-    syncs them twice a second, so a slow card never holds up `write`. An existing recording is never
-    overwritten. When the disk fails or fills, the recording closes and `write` raises `WriteError`.
-    Every method may be called from any thread.
+    The files are valid from the first sample. Samples go to the operating system at once, and a thread syncs
+    them twice a second, so a slow card never holds up `write`. An existing recording is never overwritten.
+    When the disk fails or fills, the recording closes and `write` raises `WriteError`. Every method may be
+    called from any thread. Use it in a ``with`` block, or call `close`.
 
-    ``fields`` are stored in each channel's metadata: a plain name in our extension, or one of
-    ``core:author``, ``core:geolocation``, ``core:hw`` and ``core:license``.
+    Parameters
+    ----------
+    directory : str or path
+        It is made if need be.
+    name : str
+        The files' stem: a plain name that does not start with a dot.
+    sample_rate_hz : float
+        From 1e-3 to 1e12.
+    channels : int
+        From 1 to 64.
+    frequency_hz : float, optional
+        The centre frequency at the first sample.
+    start_utc_ns : int, optional
+        That sample's time, in UTC nanoseconds since 1970. Without it the recording has no date.
+    description : str
+        Stored as ``core:description``.
+    simulated : bool
+        Marks the recording as simulated.
+    truth : mapping, optional
+        What a simulation put in, as JSON values.
+    fields : mapping, optional
+        Stored in each channel's metadata. A key is a plain name in our extension, or one of ``core:author``,
+        ``core:geolocation``, ``core:hw`` and ``core:license``.
+    datatype : str
+        ``cf32_le``, or ``ci16_le``, which takes half the room and saturates at full scale.
+
+    Attributes
+    ----------
+    path : Path
+        The collection file.
+    samples : int
+        Written so far, per channel.
+    closed : bool
+        Whether the recording has ended, by `close` or by a failure.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or a recording of this name exists.
+    WriteError
+        If the files cannot be created.
+
+    Examples
+    --------
+    >>> with CollectionWriter("flight", "capture", 32e3, 2, frequency_hz=2.5e9) as writer:
+    ...     writer.write(np.full((2, 3200), 0.1 + 0j))
+    >>> writer.path.name, writer.samples
+    ('capture.sigmf-collection', 3200)
     """
 
     def __init__(
@@ -104,7 +150,21 @@ class CollectionWriter:
             self.close()
 
     def write(self, samples: np.ndarray | Sequence[np.ndarray]) -> None:
-        """Append a (channels, n) array, or one array per channel. A 1-D array will do for one channel."""
+        """Append samples to every channel.
+
+        Parameters
+        ----------
+        samples : ndarray, or sequence of ndarray
+            Complex, of shape (channels, n), or one array per channel. A 1-D array will do for one channel.
+            Full scale is 1.
+
+        Raises
+        ------
+        InputError
+            If the shape is wrong, or the writer was closed.
+        WriteError
+            If the disk fails or fills. The recording is then closed and intact.
+        """
         rows = [samples] if isinstance(samples, np.ndarray) and samples.ndim == 1 else list(samples)
         if len(rows) != self.channels or any(np.shape(row) != (np.size(rows[0]),) for row in rows):
             raise InputError(f"{self.path}: each write needs {self.channels} channels of equal length")
@@ -124,6 +184,22 @@ class CollectionWriter:
         """Say where the next sample lies in the original stream, after a gap or a retune.
 
         What is not given follows from the capture before. A call that shows no change adds nothing.
+
+        Parameters
+        ----------
+        global_index : int
+            The next sample's number in the stream, counting those that were lost.
+        utc_ns : int, optional
+            Its time, in UTC nanoseconds since 1970.
+        frequency_hz : float, optional
+            The centre frequency from here on.
+
+        Raises
+        ------
+        InputError
+            If the index steps back, a value is impossible, or the writer was closed.
+        WriteError
+            If the disk has failed and the recording is closed.
         """
         with self._lock:
             self._check_open()
@@ -135,13 +211,39 @@ class CollectionWriter:
                 )
 
     def annotate(self, annotation: Annotation) -> None:
-        """Label samples, in any order. Text beyond 2000 characters is cut."""
+        """Label samples, in any order. Text beyond 2000 characters is cut.
+
+        Parameters
+        ----------
+        annotation : Annotation
+            Once the metadata is full, further ones are dropped with a caution.
+
+        Raises
+        ------
+        InputError
+            If its range is negative, its channel does not exist, or the writer was closed.
+        WriteError
+            If the disk has failed and the recording is closed.
+        """
         with self._lock:
             self._check_open()
             self._note("annotation", self._ledger.add_annotation(annotation))
 
     def update_fields(self, fields: Mapping[str, Any]) -> None:
-        """Add or replace global fields during a run. ``None`` removes one."""
+        """Add or replace global fields during a run.
+
+        Parameters
+        ----------
+        fields : mapping
+            Named as for the constructor, with JSON values. ``None`` removes one.
+
+        Raises
+        ------
+        InputError
+            If a field cannot be stored, the fields are too large, or the writer was closed.
+        WriteError
+            If the disk has failed and the recording is closed.
+        """
         with self._lock:
             self._check_open()
             self._ledger.update_fields(fields)
