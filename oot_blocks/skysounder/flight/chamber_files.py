@@ -28,9 +28,27 @@ def _bounded(table: Table, names: tuple[str, ...], most: float, *, required: boo
 
 
 def read_chamber(*paths: str | Path) -> tuple[dict[tuple[str, str], Cut], bool]:
-    """The sweeps in one or more chamber files, keyed by mount and polarisation, and whether any is simulated.
+    """Read azimuth sweeps that were measured in a chamber.
 
     Rows without a power are left out, and a mount's name ignores letter case.
+
+    Parameters
+    ----------
+    *paths : str or path
+        CSV files with ``azimuth_deg``, ``power_db`` (or ``level_db`` or ``gain_db``), ``mount`` and
+        ``polarisation``. The mount is ``bare`` or one of up to 12 names, and the polarisation VV, HH or VH.
+
+    Returns
+    -------
+    cuts : dict
+        Each sweep as a `Cut`, keyed by (mount, polarisation).
+    simulated : bool
+        Whether a line above any file's header starts with "simulated".
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, lacks a column or holds a value out of range.
     """
     points: dict[tuple[str, str], list[tuple[float, float]]] = {}
     spellings, simulated = {BARE: BARE}, False
@@ -59,7 +77,24 @@ def read_chamber(*paths: str | Path) -> tuple[dict[tuple[str, str], Cut], bool]:
 
 
 def read_effective_pattern(path: str | Path) -> EffectivePattern:
-    """A pattern file: ``azimuth_deg`` and ``gain_db``, and optionally ``xpd_db`` and ``elevation_deg``."""
+    """Read the pattern of an antenna on its airframe.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV file with ``azimuth_deg`` and ``gain_db``, and optionally ``xpd_db`` and ``elevation_deg``. It
+        may hold up to 361 elevations.
+
+    Returns
+    -------
+    EffectivePattern
+        A file with one elevation counts as one with none.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, lacks a column or holds a value out of range.
+    """
     table = read_table(path, expect=("azimuth_deg", "gain_db", "xpd_db", "elevation_deg"))
     azimuth_deg = _bounded(table, ("azimuth_deg",), MAX_AZIMUTH_DEG)
     gain_db = _bounded(table, ("gain_db",), MAX_LEVEL_DB)
@@ -77,7 +112,17 @@ def read_effective_pattern(path: str | Path) -> EffectivePattern:
 
 
 def write_effective_pattern(path: str | Path, pattern: EffectivePattern, *, simulated: bool = False) -> None:
-    """Write the file that `read_effective_pattern` reads."""
+    """Write the file that `read_effective_pattern` reads.
+
+    Parameters
+    ----------
+    path : str or path
+        The CSV file. One that exists is replaced.
+    pattern : EffectivePattern
+        Its XPD and elevations are written if it has them.
+    simulated : bool
+        Add a ``simulated`` column of ones.
+    """
     names = ("azimuth_deg", "elevation_deg", "gain_db", "xpd_db")
     columns = {name: values for name in names if (values := getattr(pattern, name)) is not None}
     write_csv(Path(path), columns | ({"simulated": [1] * len(pattern.gain_db)} if simulated else {}))

@@ -13,7 +13,17 @@ from skysounder.units import wrap_deg
 
 @dataclass(frozen=True)
 class Position:
-    """A place on WGS 84 and, if known, where the nose points. The fields are floats, or arrays alike."""
+    """A place on WGS 84 and, if known, where the nose points. The fields are floats, or arrays alike.
+
+    Attributes
+    ----------
+    latitude, longitude : float or ndarray
+        Degrees north and east.
+    height_m : float or ndarray
+        Above any datum. Positions that are compared must share it.
+    heading_deg : float, ndarray or None
+        Clockwise from north.
+    """
 
     latitude: Any
     longitude: Any
@@ -23,11 +33,19 @@ class Position:
 
 @dataclass(frozen=True)
 class LinkGeometry:
-    """The receiver as seen from the transmitter.
+    """The receiver as seen from the transmitter. The fields are floats, or arrays alike.
 
-    ``distance_m`` is the slant range. ``elevation_deg`` is positive when the receiver is the higher end.
-    ``bearing_deg`` runs from 0 to 360. ``relative_heading_deg`` is the receiver's, from -180 to 180: 0 faces
-    the transmitter, and 90 is a quarter turn clockwise from there. It is ``None`` without a heading.
+    Attributes
+    ----------
+    horizontal_m, distance_m : float or ndarray
+        The range over the ground, and the slant range.
+    elevation_deg : float or ndarray
+        Positive when the receiver is the higher end.
+    bearing_deg : float or ndarray
+        Clockwise from north, from 0 to 360.
+    relative_heading_deg : float, ndarray or None
+        The receiver's, from -180 to 180: 0 faces the transmitter, and 90 is a quarter turn clockwise from
+        there. ``None`` without a heading.
     """
 
     horizontal_m: Any
@@ -37,7 +55,18 @@ class LinkGeometry:
     relative_heading_deg: Any
 
     def elevation_sigma_deg(self, horizontal_sigma_m: ArrayLike, vertical_sigma_m: ArrayLike) -> Any:
-        """The deviation of the elevation from independent errors in range and height, to first order."""
+        """The deviation of the elevation from independent errors in range and height, to first order.
+
+        Parameters
+        ----------
+        horizontal_sigma_m, vertical_sigma_m : array_like
+            The standard deviations of the horizontal range and of the difference in height.
+
+        Returns
+        -------
+        float or ndarray
+            One standard deviation, in degrees.
+        """
         theta = np.radians(self.elevation_deg)
         across_m = np.hypot(np.sin(theta) * horizontal_sigma_m, np.cos(theta) * vertical_sigma_m)
         return np.degrees(np.arctan2(across_m, self.distance_m))
@@ -76,7 +105,24 @@ def offset_enu_m(position: Position, origin: Position) -> np.ndarray:
 
 
 def link_geometry(transmitter: Position, receiver: Position) -> LinkGeometry:
-    """Range and angles of a link. Both heights must be on one datum."""
+    """Range and angles of a link. Both heights must be on one datum.
+
+    Parameters
+    ----------
+    transmitter, receiver : Position
+        Arrays broadcast. Only the receiver's heading is used.
+
+    Returns
+    -------
+    LinkGeometry
+        The Earth's curvature, 8 cm of height at 1 km, is left out.
+
+    Examples
+    --------
+    >>> link = link_geometry(Position(48.0, 11.0, 2.0), Position(48.0002, 11.0, 22.0))
+    >>> round(float(link.distance_m), 1), round(float(link.elevation_deg), 1)
+    (29.9, 42.0)
+    """
     east, north, up = np.moveaxis(offset_enu_m(receiver, transmitter), -1, 0)
     horizontal_m = np.hypot(east, north)
     bearing_deg = compass_deg(np.degrees(np.arctan2(east, north)))

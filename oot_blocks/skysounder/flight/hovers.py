@@ -25,9 +25,21 @@ _MAX_SETTLING_SHARE = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class HoverRule:
-    """A hover lasts ``min_duration_s`` or more, within ``radius_m`` and ``heading_deg`` of its own mean.
+    """What counts as a hover. Each value must be above 0.
 
-    A ``heading_deg`` of 180 allows any turn.
+    Attributes
+    ----------
+    min_duration_s : float
+        The least that it lasts; up to 86 400.
+    radius_m : float
+        How far it may stray from its own mean, in three dimensions; up to 1000.
+    heading_deg : float
+        How far it may turn from its mean heading; up to 180, which allows any turn.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     min_duration_s: float = 8.0
@@ -45,9 +57,24 @@ class HoverRule:
 class Hover:
     """A steady stretch, from its first row to its last.
 
-    ``position`` is the mean, on the track's datum. The deviations leave out the run-in and the run-out.
-    ``rtk`` holds if nearly every row is a fixed solution. ``maybe_grounded`` marks a stretch at the starting
-    height of a log that does not tell where the ground is. ``other`` is the second drone over the same time.
+    The deviations leave out the run-in and the run-out.
+
+    Attributes
+    ----------
+    start_utc_ns, stop_utc_ns : int
+        UTC nanoseconds since 1970.
+    position : Position
+        The mean place and heading, on the track's datum.
+    sigma_enu_m : tuple of float
+        The standard deviations east, north and up.
+    sigma_heading_deg : float or None
+        That of the heading, if it was logged.
+    rtk : bool
+        Whether at least 95 % of the rows are fixed solutions.
+    maybe_grounded : bool
+        Marks a stretch at the starting height of a log that does not tell where the ground is.
+    other : Hover or None
+        The second drone over the same time.
     """
 
     start_utc_ns: int
@@ -67,8 +94,34 @@ class Hover:
 def find_hovers(track: Track, other: Track | None = None, *, rule: HoverRule | None = None) -> list[Hover]:
     """The hovers of ``track`` in order of time, without its time on the ground.
 
-    A turn on the spot splits a hover, and so does a gap in the log. With a second drone's track as ``other``,
-    a hover ends when either drone moves or turns.
+    A turn on the spot splits a hover, and so does a gap in the log.
+
+    Parameters
+    ----------
+    track : Track
+        The flight.
+    other : Track, optional
+        A second drone's. A hover then ends when either drone moves or turns.
+    rule : HoverRule, optional
+        By default 8 s or more, within 0.5 m and 10 degrees.
+
+    Returns
+    -------
+    list of Hover
+        Empty if there is none.
+
+    Raises
+    ------
+    InputError
+        If the two tracks do not overlap in time.
+
+    Examples
+    --------
+    >>> utc_ns = 1_700_000_000 * 10**9 + np.arange(31) * 10**9
+    >>> height_m = np.minimum(np.arange(31), 10)  # climb for 10 s, then hold
+    >>> track = Track.from_columns(utc_ns, np.full(31, 48.0), np.full(31, 11.0), height_m)
+    >>> [(hover.duration_s, hover.position.height_m) for hover in find_hovers(track)]
+    [(20.0, 10.0)]
     """
     rule = rule or HoverRule()
     drones = [_state(track, track)]

@@ -37,10 +37,34 @@ def read_log(
     date_order: str | None = None,
     date: str | None = None,
 ) -> Track:
-    """The track in a flight log.
+    """The track in a flight log, whose format is told from its content and never from its name.
 
-    ``columns`` maps keys of `COLUMN_KEYS` to the headers of any CSV file. ``date_order`` (dmy, mdy or
-    ymd) settles its dates. ``date`` (``"2024-11-29"``) is for NMEA that holds only times of day.
+    It reads PX4 ULog, ArduPilot DataFlash, MAVLink telemetry logs, NMEA, RTKLIB and Emlid solutions, DJI
+    records exported by AirData or Litchi, and other CSV files.
+
+    Parameters
+    ----------
+    path : str or path
+        A binary log of at most 1 GiB, or a text log of at most 128 MiB and 2 million lines.
+    columns : mapping, optional
+        From keys of `COLUMN_KEYS` to the headers of any CSV file, as in ``{"height_ft": "Alt"}``.
+    date_order : str, optional
+        ``dmy``, ``mdy`` or ``ymd``, to settle a CSV file's dates.
+    date : str, optional
+        The UTC day, as ``"2024-11-29"``, for NMEA that holds only times of day.
+
+    Returns
+    -------
+    Track
+        With heights on the log's own datum.
+
+    Raises
+    ------
+    InputError
+        If the format is unknown, the file is past a limit, its dates are missing or ambiguous, or no row
+        holds a fix.
+    OSError
+        If the file is missing or cannot be opened.
     """
     path = Path(path)
     if path.exists() and not path.is_file():

@@ -50,10 +50,24 @@ _GROUNDED = Caution(
 class HoverMotion:
     """Motion about the centre of each hover, pooled.
 
-    ``variance_m2`` is along the link (x), sideways (y) and upwards (z). ``variance_deg2`` is roll about x,
-    pitch about y, and yaw, with 0 for what was not logged. ``correlation_time_s`` is the lag at which the
-    displacement's autocorrelation falls to 1/e, or ``None`` if nothing moved. ``cautions`` say what to
-    doubt, and ``notes`` holds their texts.
+    Attributes
+    ----------
+    variance_m2 : tuple of float
+        Along the link (x), sideways (y) and upwards (z).
+    variance_deg2 : tuple of float
+        Roll about x, pitch about y, and yaw, with 0 for what was not logged.
+    correlation_time_s : float or None
+        The lag at which the displacement's autocorrelation falls to 1/e, or ``None`` if nothing moved.
+    duration_s : float
+        Of the hovers together.
+    hovers : int
+        How many were pooled.
+    rtk : bool
+        Whether every one of them was RTK.
+    notes : tuple of str
+        The texts of the cautions.
+    cautions : tuple of Caution
+        What to doubt.
     """
 
     variance_m2: tuple[float, float, float]
@@ -112,10 +126,22 @@ def _link_axes(bearing_deg: float, elevation_deg: float) -> np.ndarray:
 
 
 def link_displacement_m(track: Track, toward: Position, centre: Position | None = None) -> np.ndarray:
-    """Each row's x, y and z from ``centre``, by default the track's mean; shape (n, 3).
+    """Each row's displacement in the axes of a link. The heights must be on one datum.
 
-    x points away from the other end at ``toward``, y to the right of a drone that faces it, and z is
-    square to both, upwards. The heights must be on one datum.
+    Parameters
+    ----------
+    track : Track
+        The drone's rows, usually those of one hover.
+    toward : Position
+        The other end.
+    centre : Position, optional
+        What the displacement counts from. By default the track's mean.
+
+    Returns
+    -------
+    ndarray
+        Metres, of shape (n, 3). x points away from the other end, y to the right of a drone that faces it,
+        and z is square to both, upwards.
     """
     centre = centre or track.mean_position()
     sight = link_geometry(centre, toward)
@@ -160,9 +186,31 @@ def hover_statistics(
     toward: Position | None = None,
     bearing_deg: float | None = None,
 ) -> HoverMotion:
-    """Pool ``hovers``, by default those of the track that are in the air and hold no slow turn.
+    """How a drone moves while it hovers, pooled over its hovers and in the axes of its link.
 
-    The link runs to ``toward``, else level along ``bearing_deg``, else along the drone's nose.
+    The link runs to ``toward``, else level along ``bearing_deg``, else along the drone's nose. Without a
+    heading either, it is taken to run north.
+
+    Parameters
+    ----------
+    track : Track
+        The flight.
+    hovers : sequence of Hover, optional
+        Which of its hovers to pool. By default those that are in the air and hold no slow turn.
+    toward : Position, optional
+        The other end, with its height on the track's datum.
+    bearing_deg : float, optional
+        The direction of the other end, clockwise from north.
+
+    Returns
+    -------
+    HoverMotion
+        Each hover counts about its own centre, without its run-in and run-out.
+
+    Raises
+    ------
+    InputError
+        If there is no hover.
     """
     if hovers is None:
         return steady_statistics(track, find_hovers(track), toward=toward, bearing_deg=bearing_deg)

@@ -34,7 +34,25 @@ _MOSTLY = 0.9
 
 
 class Fix(NamedTuple):
-    """One row of a track, as a live feed gives it. ``rtk`` means a fixed solution, not a float one."""
+    """One row of a track, as a live feed gives it. ``None`` is unknown.
+
+    Attributes
+    ----------
+    utc_ns : int
+        UTC nanoseconds since 1970.
+    latitude, longitude : float
+        Degrees north and east on WGS 84.
+    height_m : float
+        Above ``datum``.
+    datum : str
+        ``takeoff``, ``ellipsoid`` or ``msl`` (sea level).
+    heading_deg, pitch_deg, roll_deg : float or None
+        Positive clockwise from north, nose up, and right side down.
+    rtk : bool or None
+        True for a fixed solution, not a float one.
+    flying : bool or None
+        The autopilot's own word.
+    """
 
     utc_ns: int
     latitude: float
@@ -85,13 +103,39 @@ def _gap_follows(time_s: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Arrays of one length, in order of time. `Track.from_columns` builds one from raw values.
+    """One flight, as arrays of one length in order of time.
 
-    ``datum`` is what ``height_m`` counts from. Pitch is positive nose up, and roll right side down; an angle
-    is NaN in rows that lack it. ``rtk`` marks fixed solutions, and ``flying`` is the autopilot's own word.
-    ``kind`` names the log's format and ``source`` its file. ``skipped`` counts rows that held no usable fix,
-    and ``repeated`` those left out for having an earlier row's time. ``cautions`` say what the reader
-    assumed, and ``notes`` holds their texts.
+    `read_log` gives one, and `Track.from_columns` builds one from raw values. ``len()`` counts the rows. A
+    column that the log lacks is ``None``.
+
+    Attributes
+    ----------
+    utc_ns : ndarray
+        int64 UTC nanoseconds since 1970.
+    latitude, longitude : ndarray
+        Degrees north and east on WGS 84.
+    height_m : ndarray
+        Above ``datum``.
+    datum : str
+        ``takeoff``, ``ellipsoid`` or ``msl`` (sea level).
+    heading_deg, pitch_deg, roll_deg : ndarray or None
+        Positive clockwise from north, nose up, and right side down. An angle is NaN in rows that lack it.
+    rtk : ndarray of bool, or None
+        Marks fixed solutions.
+    flying : ndarray of bool, or None
+        The autopilot's own word.
+    kind, source : str
+        The log's format, such as ``ulog``, and its file.
+    simulated : bool
+        Whether the flight was.
+    skipped : int
+        Rows that held no usable fix.
+    repeated : int
+        Rows left out for having an earlier row's time.
+    notes : tuple of str
+        The texts of the cautions.
+    cautions : tuple of Caution
+        What the reader assumed.
     """
 
     utc_ns: np.ndarray
@@ -121,7 +165,30 @@ class Track:
     def from_columns(
         cls, utc_ns: ArrayLike, latitude: ArrayLike, longitude: ArrayLike, height_m: ArrayLike, **fields: Any
     ) -> "Track":
-        """Sort by time, keep the first of rows that share a time, and skip rows without a fix."""
+        """Sort by time, keep the first of rows that share a time, and skip rows without a fix.
+
+        Parameters
+        ----------
+        utc_ns : array_like
+            UTC nanoseconds since 1970, of shape (n,). A time before GPS began in 1980, or from 2100, is no
+            fix.
+        latitude, longitude : array_like
+            In degrees. NaN is no fix, and nor is 0 N, 0 E.
+        height_m : array_like
+            Above the datum, which is by default take-off.
+        **fields
+            Other attributes of `Track`. An angle or a state may be NaN where it is unknown.
+
+        Returns
+        -------
+        Track
+            With headings from 0 up to 360, and the other angles from -180 to 180.
+
+        Raises
+        ------
+        InputError
+            If no row holds a fix.
+        """
         place = [np.asarray(values, dtype=np.float64) for values in (latitude, longitude, height_m)]
         unlogged: dict[str, Any] = {
             "rtk": False,
@@ -154,7 +221,25 @@ class Track:
 
     @classmethod
     def from_fixes(cls, fixes: Iterable[Fix], **fields: Any) -> "Track":
-        """The track of a feed. Fixes on another datum than the last one's are left out."""
+        """The track of a feed. Fixes on another datum than the last one's are left out.
+
+        Parameters
+        ----------
+        fixes : iterable of Fix
+            They are sorted and sifted as in `from_columns`.
+        **fields
+            Attributes of `Track` that a fix does not hold, such as ``kind`` and ``source``.
+
+        Returns
+        -------
+        Track
+            On the last fix's datum.
+
+        Raises
+        ------
+        InputError
+            If there is no usable fix.
+        """
         rows = list(fixes)
         datum = rows[-1].datum if rows else "takeoff"
         columns = {name: [getattr(fix, name) for fix in rows if fix.datum == datum] for name in _COLUMNS}
@@ -193,12 +278,37 @@ class Track:
         return _gap_follows(self.time_s)
 
     def between(self, start_utc_ns: int, stop_utc_ns: int) -> "Track":
-        """The rows from one time to another, both included."""
+        """The rows from one time to another, both included.
+
+        Parameters
+        ----------
+        start_utc_ns, stop_utc_ns : int
+            UTC nanoseconds since 1970.
+
+        Returns
+        -------
+        Track
+            It may have no rows.
+        """
         first = np.searchsorted(self.utc_ns, start_utc_ns)
         return self._rows(slice(first, np.searchsorted(self.utc_ns, stop_utc_ns, side="right")))
 
     def at(self, utc_ns: ArrayLike) -> Position:
-        """Position and heading at any times. They are NaN outside the log and in its gaps."""
+        """Position and heading at any times. They are NaN outside the log and in its gaps.
+
+        A gap is a step of more than 2.5 s and more than three times the median step.
+
+        Parameters
+        ----------
+        utc_ns : array_like
+            UTC nanoseconds since 1970.
+
+        Returns
+        -------
+        Position
+            Interpolated linearly, with fields in the shape of ``utc_ns``. Its heading is ``None`` if the log
+            has none.
+        """
         at_s = (np.asarray(utc_ns, dtype=np.int64) - self.start_utc_ns) / NS_PER_S
         heading = self.heading_deg
         return Position(
@@ -215,14 +325,35 @@ class Track:
         return Position(float(self.latitude.mean()), float(longitude), float(self.height_m.mean()), heading)
 
     def enu_m(self, origin: Position | None = None) -> np.ndarray:
-        """East, north and up of each row, shape (n, 3), from ``origin`` or else from the first row."""
+        """East, north and up of each row.
+
+        Parameters
+        ----------
+        origin : Position, optional
+            With its height on the track's datum. By default the first row.
+
+        Returns
+        -------
+        ndarray
+            Metres, of shape (n, 3). Up is the difference of the heights, without the Earth's curvature.
+        """
         origin = origin or Position(self.latitude[0], self.longitude[0], self.height_m[0])
         return offset_enu_m(Position(self.latitude, self.longitude, self.height_m), origin)
 
     def above_takeoff(self, takeoff_height_m: float = 0.0) -> "Track":
         """Heights above the take-off point, plus that point's height on a datum of the caller's choice.
 
-        A log of absolute heights is taken to start on the ground.
+        A log of absolute heights is taken to start on the ground, and a caution in the result says so.
+
+        Parameters
+        ----------
+        takeoff_height_m : float
+            The take-off point's height on that datum.
+
+        Returns
+        -------
+        Track
+            A copy whose ``datum`` is ``takeoff``, with ``flying`` filled in.
         """
         ground_m, cautions = 0.0, self.cautions
         if self.datum != "takeoff":
@@ -242,7 +373,23 @@ class Track:
         return _off_ground(self.height_m, self.datum) if self.flying is None else self.flying
 
     def with_attitude(self, other: "Track") -> "Track":
-        """These positions with the heading, pitch and roll of another log of the same flight."""
+        """These positions with the heading, pitch and roll of another log of the same flight.
+
+        Parameters
+        ----------
+        other : Track
+            Usually the autopilot's log, where this one is an RTK receiver's.
+
+        Returns
+        -------
+        Track
+            A copy with those angles at its own times. They are NaN outside ``other`` and in its gaps.
+
+        Raises
+        ------
+        InputError
+            If ``other`` has no heading, or the two do not overlap in time.
+        """
         if other.heading_deg is None:
             raise InputError(f"{other.source}: has no heading; take the heading from the autopilot's log")
         check_overlap(self, other.start_utc_ns, other.stop_utc_ns, what=other.source)
@@ -263,7 +410,22 @@ class Track:
 
 
 def check_overlap(track: Track, start_utc_ns: int, stop_utc_ns: int, what: str = "the recording") -> None:
-    """Refuse a span of time that misses the track, saying by how much and what the likely cause is."""
+    """Refuse a span of time that misses the track, saying by how much and what the likely cause is.
+
+    Parameters
+    ----------
+    track : Track
+        The flight.
+    start_utc_ns, stop_utc_ns : int
+        The span, in UTC nanoseconds since 1970. Any overlap is enough.
+    what : str
+        What the message calls the span.
+
+    Raises
+    ------
+    InputError
+        If they do not meet. Its remedy suggests an offset where GPS time or a time zone would explain it.
+    """
     refuse_miss(track, start_utc_ns, stop_utc_ns, what, "clock_offset_s:")
 
 

@@ -48,7 +48,21 @@ class MavlinkParser:
         return None if self.system is None else self._vehicles[self.system].boot_utc_ns
 
     def feed(self, message: Any, received_utc_ns: int | None = None) -> Fix | None:
-        """The fix that ``message`` completes, if any."""
+        """The fix that ``message`` completes, if any.
+
+        Parameters
+        ----------
+        message : pymavlink message
+            The next one, of any type.
+        received_utc_ns : int, optional
+            When it arrived, in UTC nanoseconds since 1970. Without it there is no fix until the vehicle has
+            sent its GPS time.
+
+        Returns
+        -------
+        Fix or None
+            Only a ``GLOBAL_POSITION_INT`` gives one.
+        """
         kind = message.get_type()
         if kind not in MESSAGES:
             return None

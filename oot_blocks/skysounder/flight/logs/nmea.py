@@ -23,11 +23,21 @@ _TPV_FIXED = 3
 
 
 class NmeaParser:
-    """Lines of a file or stream, in turn. A broken one gives ``None`` and is counted in ``skipped``.
+    """Reads NMEA 0183 and gpsd's reports, line by line, from a file or a stream.
 
-    GGA gives position and height above sea level, HDT the heading, and RMC, ZDA or gpsd's TPV the date. Until
-    one of those comes, a time of day falls on the day that puts it nearest ``near_utc_ns``: give the present
-    time for a live feed. TPV also gives the fixes while the stream has shown no GGA.
+    GGA gives position and height above sea level, HDT the heading, and RMC, ZDA or gpsd's TPV the date. TPV
+    also gives the fixes while the stream has shown no GGA.
+
+    Parameters
+    ----------
+    near_utc_ns : int, optional
+        UTC nanoseconds since 1970. Until a date comes, a time of day falls on the day that puts it nearest to
+        this: give the present time for a live feed. With ``None`` there is no fix until then.
+
+    Attributes
+    ----------
+    skipped : int
+        Lines that were broken, and GGA sentences without a fix.
     """
 
     def __init__(self, *, near_utc_ns: int | None = None) -> None:
@@ -37,7 +47,19 @@ class NmeaParser:
         self._heading: tuple[int, float] | None = None
 
     def feed(self, line: str) -> Fix | None:
-        """The fix in ``line``, if it holds one."""
+        """The fix in ``line``, if it holds one.
+
+        Parameters
+        ----------
+        line : str
+            The next line. A sentence must carry its checksum.
+
+        Returns
+        -------
+        Fix or None
+            On the datum ``msl``, with a heading if one came in the last 2 s. A broken line gives ``None`` and
+            is counted in ``skipped``.
+        """
         line = line[-MAX_LINE_CHARACTERS:]
         try:
             if match := _SENTENCE.search(line):

@@ -36,7 +36,18 @@ class LlhParser:
         self._datum: Datum = "ellipsoid"
 
     def feed(self, line: str) -> Fix | None:
-        """The fix in ``line``, if it holds one."""
+        """The fix in ``line``, if it holds one.
+
+        Parameters
+        ----------
+        line : str
+            The next line. A header, which starts with ``%``, sets how later lines are read.
+
+        Returns
+        -------
+        Fix or None
+            With its time in UTC, and no attitude. ``None`` for a header, an empty line or junk.
+        """
         line = line[:MAX_LINE_CHARACTERS].strip()
         if line.startswith("%"):
             self._read_header(line)

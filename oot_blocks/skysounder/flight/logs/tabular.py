@@ -165,7 +165,15 @@ def _times(table: Table, names: Mapping[str, str], date_order: str | None) -> tu
 
 
 def write_log(path: str | Path, track: Track) -> None:
-    """Write a plain flight log, with positions to 0.1 mm."""
+    """Write a plain flight log, with positions to 0.1 mm.
+
+    Parameters
+    ----------
+    path : str or path
+        The CSV file, which `read_log` reads. One that exists is replaced in one step.
+    track : Track
+        Its datum names the height column: ``height_m``, ``height_msl_m`` or ``height_ellipsoid_m``.
+    """
     height = next(name for name, datum in _HEIGHTS.items() if datum == track.datum)
     columns = {
         "time_utc": [format_utc(utc_ns) for utc_ns in track.utc_ns.tolist()],
