@@ -32,7 +32,25 @@ def _need_curve() -> None:
 
 
 def make_keys(directory: Path | str) -> Path:
-    """Write a new key file that only its owner can read. An existing one is never replaced."""
+    """Write a new key file that only its owner can read. An existing one is never replaced.
+
+    Parameters
+    ----------
+    directory : str or path
+        It is made if need be.
+
+    Returns
+    -------
+    Path
+        ``bridge-keys.json`` in that folder. Every end of the bridge needs a copy.
+
+    Raises
+    ------
+    InputError
+        If the file exists.
+    MissingDependencyError
+        If libzmq lacks CURVE.
+    """
     _need_curve()
     path = Path(directory) / KEYS_FILE
     document: dict[str, object] = {"format": KEYS_FORMAT}

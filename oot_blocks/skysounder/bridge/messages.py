@@ -40,7 +40,15 @@ _DECODER = json.JSONDecoder(parse_constant=_refuse_constant)
 
 @dataclass(frozen=True)
 class Message:
-    """``body`` is the whole JSON object, with ``format``, ``seq`` and ``sent_utc``."""
+    """One message that came over the bridge.
+
+    Attributes
+    ----------
+    topic : str
+        ``metrics``, ``position``, ``sweep``, ``beam``, ``event`` or ``heartbeat``.
+    body : dict
+        The whole JSON object, with ``format``, ``seq`` and ``sent_utc``. Only those three are checked.
+    """
 
     topic: str
     body: dict[str, Any]

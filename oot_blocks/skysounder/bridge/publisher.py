@@ -33,9 +33,35 @@ _log = logging.getLogger(__name__)
 class Publisher:
     """Sends numbered messages, from any thread, and a heartbeat each second.
 
-    ``role`` names the program in its heartbeats, and ``status`` may be set to a function whose fields they
-    also carry. A new subscriber is sent the latest ``beam`` again, marked ``repeat``. With ``keys`` traffic
-    is encrypted, and only holders of the same key file may subscribe.
+    It binds at once, and never blocks: a subscriber that is too slow loses messages. A new subscriber is sent
+    the latest ``beam`` again, marked ``repeat``. Use it in a ``with`` block, or call `close`.
+
+    Parameters
+    ----------
+    endpoint : str
+        ``PORT``, ``HOST:PORT``, ``tcp://HOST:PORT`` or ``ipc://PATH``. A bare port is on loopback, and port 0
+        takes a free one.
+    keys : str or path, optional
+        The key file from `make_keys`, or its folder. Traffic is then encrypted, and only holders of the same
+        file may subscribe.
+    insecure : bool
+        Allow an address beyond loopback without keys.
+    role : str
+        Names the program in its heartbeats.
+
+    Attributes
+    ----------
+    endpoint : str
+        The address that was bound, with its real port.
+    status : callable
+        May be set to a function without arguments, whose fields the heartbeats also carry.
+
+    Raises
+    ------
+    InputError
+        If the address is busy or not allowed, or the key file cannot be used.
+    MissingDependencyError
+        If keys are given and libzmq lacks CURVE.
     """
 
     def __init__(
@@ -77,7 +103,26 @@ class Publisher:
         self._thread.start()
 
     def publish(self, topic: str, body: Mapping[str, Any]) -> bool:
-        """Send ``body``. False if it was too large, or the publisher is closed."""
+        """Send one message, stamped with ``format``, ``seq``, ``sent_utc`` and ``sender``.
+
+        Parameters
+        ----------
+        topic : str
+            ``metrics``, ``position``, ``sweep``, ``beam``, ``event`` or ``heartbeat``.
+        body : mapping
+            JSON or NumPy values. NaN is sent as ``null``.
+
+        Returns
+        -------
+        bool
+            False if it was over 1 MiB, or the publisher is closed. True does not mean that anyone received
+            it.
+
+        Raises
+        ------
+        InputError
+            If there is no such topic.
+        """
         with self._lock:
             if self._socket.closed:
                 return False
@@ -101,7 +146,18 @@ class Publisher:
             return True
 
     def wait_for_subscriber(self, timeout_s: float) -> bool:
-        """Wait until someone has subscribed. ZMQ drops whatever is published before that."""
+        """Wait until someone has subscribed. ZMQ drops whatever is published before that.
+
+        Parameters
+        ----------
+        timeout_s : float
+            The longest to wait.
+
+        Returns
+        -------
+        bool
+            Whether anyone has subscribed since the publisher was made.
+        """
         return self._subscribed.wait(timeout_s)
 
     def counts(self) -> dict[str, int]:

@@ -46,7 +46,21 @@ _log = logging.getLogger(__name__)
 
 @dataclass
 class Peer:
-    """What is known of the publisher at one endpoint. ``heard_s`` is on the monotonic clock."""
+    """What is known of the publisher at one endpoint.
+
+    Attributes
+    ----------
+    endpoint : str
+        Its address, as ZMQ spells it.
+    role : str
+        What its heartbeats call it. Empty until one has come.
+    heard_s : float or None
+        When it was last heard, on the clock of ``time.monotonic``. ``None`` if never.
+    closed : bool
+        Whether its last message said that it was closing.
+    refused : bool
+        Whether the last handshake failed, as when the keys differ.
+    """
 
     endpoint: str
     role: str = ""
@@ -189,7 +203,33 @@ class _Connection:
 
 
 class Subscriber:
-    """Receives from one or more publishers, which may come and go. Use it from one thread."""
+    """Receives from one or more publishers, which may come and go. Use it from one thread.
+
+    Junk, messages over 1 MiB and floods are dropped and counted. Use it in a ``with`` block, or call `close`.
+
+    Parameters
+    ----------
+    endpoints : str, or sequence of str
+        Each as ``PORT``, ``HOST:PORT``, ``tcp://HOST:PORT`` or ``ipc://PATH``. A bare port is on loopback.
+    topics : sequence of str
+        Those that `receive` returns. By default all, heartbeats included.
+    keys : str or path, optional
+        The key file from `make_keys`, or its folder. The publishers must use the same.
+    insecure : bool
+        Allow an address beyond loopback without keys.
+
+    Attributes
+    ----------
+    peers : list of Peer
+        One for each endpoint. They are brought up to date while receiving.
+
+    Raises
+    ------
+    InputError
+        If an address, a topic or the key file cannot be used.
+    MissingDependencyError
+        If keys are given and libzmq lacks CURVE.
+    """
 
     def __init__(
         self,
@@ -223,7 +263,18 @@ class Subscriber:
         self.peers = [connection.peer for connection in self._connections]
 
     def receive(self, timeout_s: float = 0.0) -> Message | None:
-        """The next good message, or ``None`` when ``timeout_s`` has passed."""
+        """The next good message.
+
+        Parameters
+        ----------
+        timeout_s : float
+            The longest to wait. With 0 it takes only what has arrived.
+
+        Returns
+        -------
+        Message or None
+            ``None`` when the time has passed.
+        """
         deadline_s = time.monotonic() + timeout_s
         while True:
             self.wait(max(deadline_s - time.monotonic(), 0.0))
@@ -235,7 +286,18 @@ class Subscriber:
                 return None
 
     def wait(self, timeout_s: float) -> bool:
-        """Wait, for half a second at most, until something has arrived. It may prove to be junk."""
+        """Wait, for half a second at most, until something has arrived. It may prove to be junk.
+
+        Parameters
+        ----------
+        timeout_s : float
+            The longest to wait. More than 0.5 counts as 0.5.
+
+        Returns
+        -------
+        bool
+            Whether there is something for `receive` to read.
+        """
         if self._ready:
             return True
         for connection in self._connections:
