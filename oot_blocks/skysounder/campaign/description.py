@@ -31,7 +31,23 @@ _FLIGHT_KEYS = ("name", "experiment", "recording", "clock_guess_s", "start_utc",
 class Station:
     """One end of the link: a fixed ``position``, or a drone's ``log`` with how to read it.
 
-    The errors are one standard deviation of the position; ``None`` leaves them to the kind of log.
+    Attributes
+    ----------
+    position : Position or None
+        A fixed end, with its height on the flights' common datum.
+    log : Path or None
+        A drone's flight log.
+    heading_log : Path or None
+        Another log of the same flight, which gives the attitude.
+    takeoff_height_m : float
+        The height of the drone's take-off point on the common datum.
+    columns, heading_columns : dict or None
+        The column mapping of each log, as for `read_log`.
+    date_order, log_date : str or None
+        The ``date_order`` and ``date`` of `read_log`.
+    horizontal_error_m, vertical_error_m : float or None
+        One standard deviation of the position. ``None`` leaves them to the kind of log: 0.02 and 0.04 m with
+        RTK, and else 1.5 and 0.5 m.
     """
 
     position: Position | None = None
@@ -50,8 +66,36 @@ class Station:
 class Flight:
     """One recording with all that is needed to measure its hovers.
 
-    ``clock_offset_s`` is the log's clock minus the recording's. With ``estimate_clock`` it is only
-    the middle of the search. Flights of one ``experiment`` share a fit of the rotational loss.
+    Attributes
+    ----------
+    name : str
+        Unique in its campaign.
+    experiment : str
+        Flights of one experiment share a fit of the rotational loss.
+    recording : Path
+        Named as for `open_recording`.
+    receiver, transmitter : Station
+        The receiver is a drone. The transmitter may be fixed.
+    antennas : tuple of str
+        For each channel ``V`` (up), ``H`` (horizontal) or ``D`` (down).
+    transmit_antenna : str
+        ``V`` or ``H``.
+    power_dbm : float or None
+        The transmitter's EIRP. Without it the loss is relative.
+    clock_offset_s : float
+        The log's clock minus the recording's.
+    estimate_clock : bool
+        Find the offset from the level changes. ``clock_offset_s`` is then only the middle of the search.
+    calibration : Path, str or None
+        A file, ``volts`` or ``none``. ``None`` takes the one stored with the recording, if any.
+    frequency_hz, start_utc_ns : float, int, or None
+        The carrier, and the first sample's UTC nanoseconds since 1970, in place of the recording's own.
+    sample_rate_hz, datatype : float, str, or None
+        As for `open_recording`.
+    settings : dsp.Settings
+        The window and the estimator of K.
+    hover_rule : HoverRule
+        What counts as a hover.
     """
 
     name: str
@@ -75,7 +119,21 @@ class Flight:
 
 @dataclass(frozen=True, kw_only=True)
 class Campaign:
-    """The flights, and the antenna model that their loss is compared with."""
+    """The flights, and the antenna model that their loss is compared with.
+
+    Attributes
+    ----------
+    path : Path
+        The campaign file.
+    name : str
+        By default that file's stem.
+    flights : tuple of Flight
+        In the file's order.
+    gain_exponent : float
+        The power of the dipoles' gain product: 1 as published, 2 for a short dipole's power pattern.
+    pattern : Path or None
+        A file for `read_effective_pattern`, which brings the airframe into the model.
+    """
 
     path: Path
     name: str
@@ -85,7 +143,24 @@ class Campaign:
 
 
 def load_campaign(path: str | Path) -> Campaign:
-    """Read a campaign file. The files that it names are not opened, so a missing one costs one flight."""
+    """Read a campaign file. The files that it names are not opened, so a missing one costs one flight.
+
+    Parameters
+    ----------
+    path : str or path
+        A YAML file in the format ``skysounder-campaign/1``, with 1 to 1000 flights. Paths in it count from
+        its folder.
+
+    Returns
+    -------
+    Campaign
+        Ready for `run_campaign`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a key is unknown, missing or out of range.
+    """
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give the campaign's YAML file")

@@ -60,9 +60,30 @@ class Distributions:
 
 @dataclass(frozen=True, kw_only=True)
 class HoverResult:
-    """A hover that the recording covers. ``summary`` is what ``analyze`` gives for those samples.
+    """A hover that the recording covers.
 
-    ``cautions`` holds what ``analyze`` would say of them, and an entry for each of the hover's own flags.
+    Half a second at each end is not measured, and more where the clock offset was estimated.
+
+    Attributes
+    ----------
+    place : Placement
+        When and where it was: its ``number``, range, elevation, bearing and orientation.
+    sample_start : int
+        The first sample that was measured, counted in the file.
+    measured_s : float
+        The length of those samples, without gaps.
+    frequency_hz : float or None
+        The flight's carrier, or else the recording's. ``None`` if neither states one.
+    summary : Summary
+        What ``analyze`` gives for those samples. It has no XPD between like polarisations.
+    diversity : DiversityGain or None
+        The gain from combining two channels. ``None`` unless both hold a tone.
+    fading : list of Distributions
+        For each channel, the envelope's histogram and the quantiles of the scatter.
+    flags : list of str
+        The summary's, and the hover's own: ``partial``, ``overhead`` and ``clock_suspect``.
+    cautions : list of Caution
+        What ``analyze`` would say of the samples, and an entry for each of the hover's own flags.
     """
 
     place: Placement
@@ -118,9 +139,36 @@ class Clock:
 class FlightResult:
     """One flight. With a ``failure`` it has no hovers, but keeps what was learned until then.
 
-    ``calibration`` names what gave ``rss_dbm``, which is ``absolute`` unless that was only nominal. Levels of
-    flights with the same ``receiver_setup`` can be compared. ``cautions`` concern the whole flight: they are
-    its ``warnings`` and its ``assumptions``.
+    Attributes
+    ----------
+    name : str
+        That of its `Flight`.
+    failure : str or None
+        Why it could not be measured.
+    warnings, assumptions : list of str
+        What was doubtful in its files and results, and what was assumed of its logs.
+    simulated : bool
+        Whether its recording or a log was.
+    sample_rate_hz : float or None
+        The recording's.
+    calibration : str or None
+        Names what gave ``rss_dbm``. ``None`` if levels are only in dBFS.
+    absolute : bool
+        Whether there is such a calibration, and it is not only nominal.
+    receiver_setup : str
+        The radio's serial and gains. Levels of flights with the same set-up can be compared.
+    log_kind : str or None
+        The format of the receiver's log.
+    clock : Clock or None
+        The clock offset that was used, and what the level changes say of it.
+    trace : FlightTrace or None
+        The path and levels, thinned for figures.
+    hovers : list of HoverResult
+        Those that were measured, in order of time.
+    missed : list of MissedHover
+        The log's other hovers, each with its ``place`` and ``reason``.
+    cautions : list of Caution
+        They concern the whole flight: its ``warnings`` and its ``assumptions``.
     """
 
     name: str

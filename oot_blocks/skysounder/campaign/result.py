@@ -49,10 +49,29 @@ _RELATIVE_LOSS = Caution(
 
 
 class CampaignResult:
-    """The flights in the file's order, with the fits over all of them.
+    """The flights in the file's order, with the fits over all of them. `run_campaign` makes one.
 
-    ``readings`` has one entry for each channel of each hover. ``reused`` names the flights that came from the
-    cache. ``fly_again`` and ``left_out`` give their reasons.
+    Parameters
+    ----------
+    campaign : Campaign
+        What was run.
+    flights : list of FlightResult
+        One for each of its flights, failed ones included.
+    reused : list of str
+        The names of the flights that came from the cache.
+    pattern : EffectivePattern, optional
+        The content of the campaign's pattern file.
+    cautions : sequence of Caution
+        Doubts that belong to no flight.
+
+    Attributes
+    ----------
+    readings : list
+        One entry for each channel of each hover.
+    level_offsets, rotational_fits
+        The fits of the model's level and of the rotational loss.
+    fly_again, left_out : list
+        The hovers to repeat, and what was not used, each with its reasons.
     """
 
     def __init__(
@@ -156,7 +175,13 @@ class CampaignResult:
         )
 
     def write(self, folder: str | Path) -> None:
-        """Write ``hovers.csv`` and ``summary.json`` into ``folder``."""
+        """Write ``hovers.csv`` and ``summary.json`` into ``folder``.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if need be. Earlier files of those names are replaced.
+        """
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         names = max(self.hovers, key=len, default={"flight": None})
@@ -164,7 +189,18 @@ class CampaignResult:
         write_summary(folder, self.summary())
 
     def local(self, text: object) -> str:
-        """A path or a message, with paths counted from the campaign file as its author wrote them."""
+        """A path or a message, with paths counted from the campaign file as its author wrote them.
+
+        Parameters
+        ----------
+        text : object
+            It is turned into a string.
+
+        Returns
+        -------
+        str
+            With the campaign file's folder removed wherever it occurs.
+        """
         folder = self.campaign.path.absolute().parent
         return str(text).replace(f"{folder}{os.sep}", "")
 

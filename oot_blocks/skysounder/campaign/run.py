@@ -32,10 +32,35 @@ def run_campaign(
 ) -> CampaignResult:
     """Measure every flight. One that fails is listed in the result, and costs no other.
 
-    Each flight is kept in ``cache_dir`` as it finishes, and reused unless ``fresh``. ``jobs`` counts the
-    processes, where ``None`` chooses by the cores and the size of the recordings; a script that uses several
-    needs the usual ``if __name__ == "__main__"`` guard. ``scheduler`` is the address of a Dask cluster whose
-    workers see the same paths. ``progress`` gets each flight when it is done.
+    Parameters
+    ----------
+    campaign : Campaign
+        From `load_campaign`.
+    cache_dir : str or path, optional
+        Each flight is kept here as it finishes, and reused while nothing has changed. By default nothing is
+        kept.
+    fresh : bool
+        Measure every flight again, whatever the cache holds.
+    jobs : int or None
+        How many processes, from 1 to 256. ``None`` chooses by the cores and the size of the recordings. A
+        script that uses several needs the usual ``if __name__ == "__main__"`` guard.
+    scheduler : str, optional
+        The address of a Dask cluster whose workers see the same paths. It takes the place of ``jobs``.
+    progress : callable, optional
+        Gets each `FlightResult` when it is done.
+
+    Returns
+    -------
+    CampaignResult
+        Its `CampaignResult.write` saves the tables.
+
+    Raises
+    ------
+    InputError
+        If ``jobs`` is out of range, the pattern file cannot be used, or the cluster does not answer, has no
+        workers or runs another version.
+    MissingDependencyError
+        If a scheduler is given and Dask is not installed.
     """
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"cannot run {jobs} jobs; give 1 to {MAX_JOBS}")
