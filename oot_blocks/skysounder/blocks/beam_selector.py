@@ -9,7 +9,30 @@ from skysounder.errors import InputError
 
 
 class beam_selector(Answering):
-    """Answers each ``sweep`` message with a ``beam`` message. A sweep's own ``distance_m`` comes first."""
+    """Answers each ``sweep`` message with a ``beam`` message.
+
+    The message port ``in`` takes the bridge's dictionaries, and ignores other topics. ``out`` sends the
+    chosen pair, with the sweep's ``sweep_id``. A bad message is counted in ``dropped``. It has no streams.
+
+    Parameters
+    ----------
+    distance_m : float
+        Between the two ends. A sweep's own ``distance_m`` comes first.
+    hover : str
+        How the transmitter moves: ``gps``, ``rtk`` or ``fixed``.
+    method : str
+        How the pair is chosen: ``model``, ``recentred``, ``weighted`` or ``argmax``.
+    codebook : str
+        The beams' angles: a name or a file, as for ``load_codebook``.
+    angle_sign : int, optional
+        1, or -1 if the radios count their angles the other way from the positions. By default the sweep
+        decides, and else it is 1.
+
+    Raises
+    ------
+    InputError
+        If a value is unknown or out of range.
+    """
 
     def __init__(
         self,
@@ -30,6 +53,18 @@ class beam_selector(Answering):
         self.set_method(method)
 
     def set_method(self, method: str) -> None:
+        """Change how the pair is chosen, from the next sweep on.
+
+        Parameters
+        ----------
+        method : str
+            One of ``skysounder.beams.METHODS``.
+
+        Raises
+        ------
+        InputError
+            If there is no such method.
+        """
         from skysounder.beams import METHODS
 
         one_of("method", method, METHODS)

@@ -17,9 +17,32 @@ _IN = pmt.intern("in")
 
 
 class bridge_sink(Kept, gr.basic_block):
-    """Publishes its messages. One without a ``topic`` is an ``event`` if it has a ``kind``, else ``metrics``.
+    """Publishes messages on the ZMQ bridge.
 
-    It binds in the constructor, so a busy port is reported before anything is recorded.
+    Its one port, the message port ``in``, takes dictionaries. One without a ``topic`` is an ``event`` if it
+    has a ``kind``, else ``metrics``. It binds in the constructor, so a busy port is reported before anything
+    is recorded.
+
+    Parameters
+    ----------
+    endpoint : str
+        Where to bind, as for :class:`skysounder.bridge.Publisher`. By default port 5560 on loopback.
+    keys : str or path, optional
+        The bridge's key file, or its folder. With it traffic is encrypted.
+    insecure : bool
+        Allow an address beyond loopback without keys.
+
+    Attributes
+    ----------
+    endpoint : str
+        The address that was bound, with its real port.
+    status : callable
+        May be set to a function whose fields the heartbeats carry.
+
+    Raises
+    ------
+    InputError
+        If the address is busy or not allowed, or the key file cannot be used.
     """
 
     def __init__(
@@ -48,7 +71,15 @@ class bridge_sink(Kept, gr.basic_block):
             self.publish(body.pop("topic", "event" if "kind" in body else "metrics"), body)
 
     def publish(self, topic: str, body: Mapping[str, Any]) -> None:
-        """Send from any thread, without a PMT. It never blocks and never raises."""
+        """Send from any thread, without a PMT. It never blocks and never raises.
+
+        Parameters
+        ----------
+        topic : str
+            One of the bridge's topics. With another the message is dropped, and counted as ``junk``.
+        body : mapping
+            JSON or NumPy values, of at most 1 MiB as JSON.
+        """
         try:
             self.publisher.publish(topic, body)
         except Exception as error:  # noqa: BLE001

@@ -59,7 +59,28 @@ class _Admission:
 
 
 class bridge_source(Kept, gr.basic_block):
-    """Emits what one or more publishers send. It keeps a finite flowgraph alive until ``stop()``."""
+    """Emits what one or more publishers send. It keeps a finite flowgraph alive until ``stop()``.
+
+    Its one port, the message port ``out``, sends each message as a dictionary with its ``topic``. Text is cut
+    to 200 characters, and a flood is dropped.
+
+    Parameters
+    ----------
+    endpoint : str, or sequence of str
+        Where to connect, as for :class:`skysounder.bridge.Subscriber`. By default the controller's port, 5561
+        on loopback.
+    topics : sequence of str
+        Those to pass on. By default ``position``, ``sweep``, ``beam`` and ``event``.
+    keys : str or path, optional
+        The bridge's key file, or its folder. With it traffic is encrypted.
+    insecure : bool
+        Allow an address beyond loopback without keys.
+
+    Raises
+    ------
+    InputError
+        If an address, a topic or the key file cannot be used.
+    """
 
     def __init__(
         self,

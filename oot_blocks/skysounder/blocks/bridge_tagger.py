@@ -55,6 +55,21 @@ class bridge_tagger(Kept, gr.basic_block):
     A tag's key is the topic, and its value the message with ``sample_start`` and ``placed_by``. A sample that
     has passed cannot be tagged, so then the tag sits on the next one; ``sample_start``, and the annotation
     that a SigMF sink downstream stores, still name the true sample.
+
+    Each channel has a complex64 input and output. The message port ``in`` takes ``position``, ``sweep`` and
+    ``beam`` dictionaries, and ignores other topics.
+
+    Parameters
+    ----------
+    sample_rate_hz : float
+        The streams' rate, which turns a message's time into a sample.
+    channels : int
+        From 1 to 64.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     def __init__(self, sample_rate_hz: float, channels: int = 2) -> None:

@@ -17,9 +17,27 @@ from skysounder.writing import csv_lines
 class csv_sink(Kept, gr.basic_block):
     """Writes each dictionary sent to the port ``in`` as a row. The first one's keys are the columns.
 
-    An existing file is refused, or with ``numbered`` the next free one of ``name-2.csv``, ... is taken.
-    Each row reaches the operating system whole and at once. ``rows`` counts them, and ``error`` holds
-    the first failure.
+    That message port is its only one. Each row reaches the operating system whole and at once. A message with
+    a key that is no column is left out.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, which is created at once with its folder.
+    numbered : bool
+        If it exists, take the next free one of ``name-2.csv``, ``name-3.csv``, ...
+
+    Attributes
+    ----------
+    path : Path
+        The file that was taken.
+    rows : int
+        Written so far.
+
+    Raises
+    ------
+    InputError
+        If the path is a folder, or exists without ``numbered``.
     """
 
     def __init__(self, path: str | os.PathLike[str], *, numbered: bool = False) -> None:
@@ -44,6 +62,7 @@ class csv_sink(Kept, gr.basic_block):
 
     @property
     def error(self) -> Exception | None:
+        """The first failure, or ``None``."""
         return self._failures.first
 
     def stop(self) -> bool:

@@ -26,10 +26,33 @@ def _gains(gain_db: Any) -> tuple[float, ...]:
 
 
 class e312_source(Hierarchy):
-    """One output for each channel, centred on the tone, with time, rate, frequency and clipping as tags.
+    """A UHD receiver, set up for sounding and brought down to the recording's rate.
 
-    Keywords are the fields of :class:`skysounder.radio.ReceiverSettings`, and replace those of
-    ``settings``. The radio is opened here, and ``facts`` holds what was read back from it.
+    It has one complex64 output for each channel, centred on the tone, with time, rate, frequency and clipping
+    as tags. The radio is opened here. It is tested with a software stand-in, and has not been tried on
+    hardware.
+
+    Parameters
+    ----------
+    settings : ReceiverSettings, optional
+        By default those of :class:`skysounder.radio.ReceiverSettings`.
+    **fields
+        Its fields, which replace those of ``settings``. ``gain_db`` and ``antenna`` may be single values, and
+        an empty ``address`` is none.
+
+    Attributes
+    ----------
+    settings : ReceiverSettings
+        What was asked for.
+    facts : RadioFacts
+        What was read back from the radio.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range, for any radio or for this one.
+    DeviceError
+        If the radio cannot be opened, or does not take a setting.
     """
 
     def __init__(self, settings: ReceiverSettings | None = None, **fields: Any) -> None:
@@ -54,7 +77,20 @@ class e312_source(Hierarchy):
             self.connect((converter, channel), (self.own_ports, channel))
 
     def set_gain_db(self, gain_db: float | Sequence[float]) -> None:
-        """Change the gain while setting up. Levels before and after cannot be compared."""
+        """Change the gain while setting up. Levels before and after cannot be compared.
+
+        Parameters
+        ----------
+        gain_db : float, or sequence of float
+            For all channels, or for each. The radio takes its nearest step, which ``facts`` then holds.
+
+        Raises
+        ------
+        InputError
+            If a gain is outside the radio's range.
+        DeviceError
+            If the radio does not take it.
+        """
         settings = dataclasses.replace(self.settings, gain_db=_gains(gain_db))
         with device_errors(settings.uhd_args):
             gains = [device.set_gain(self._usrp, gain, i) for i, gain in enumerate(settings.gains_db)]

@@ -13,6 +13,30 @@ class hover_loss_model(Answering):
     """Answers ``beam`` and ``position`` messages with a ``prediction`` event.
 
     A beam sets the pair, and gives the long-run loss and rate. A position adds the loss at that displacement.
+
+    The message port ``in`` takes a beam's ``tx_deg`` and ``rx_deg``, or a position's ``x_m``, ``y_m`` and
+    ``z_m`` in the link's axes. Until a beam comes, both angles are 0. ``out`` sends the event, in which
+    ``loss_now_db`` and ``rate_now_mbps`` are ``None`` for a beam. A bad message is counted in ``dropped``. It
+    has no streams.
+
+    Parameters
+    ----------
+    distance_m : float
+        Between the two ends. A beam's own ``distance_m`` comes first.
+    hover : str
+        How the transmitter moves: ``gps``, ``rtk`` or ``fixed``.
+    airframe_loss_db : float
+        What the drone's body adds to the loss.
+    frequency_hz : float
+        The carrier.
+    eirp_dbm, noise_dbm : float
+        They set the rate: the SNR is the EIRP less the loss less the noise. So the noise is referred to an
+        isotropic receiving antenna.
+
+    Raises
+    ------
+    InputError
+        If a value is unknown or out of range.
     """
 
     def __init__(

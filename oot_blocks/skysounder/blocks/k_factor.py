@@ -8,14 +8,43 @@ from skysounder.dsp.settings import check_k_method
 
 
 class k_factor(WindowBlock):
-    """Rician K of each window in dB, by one of ``dsp.K_METHODS``. Rayleigh fading gives ``-inf``."""
+    """Rician K of each window in dB. Rayleigh fading gives ``-inf``.
+
+    One complex64 input gives one float32 per window. Windows do not overlap, and restart after a gap or a
+    retune. Tags move to their window. One that cannot be measured gives NaN, and counts in ``failures``.
+
+    Parameters
+    ----------
+    window : int
+        Samples per window, from 32 to 2**22.
+    method : str
+        The estimator, one of ``dsp.K_METHODS``: ``mle``, ``iq`` or ``moment``.
+    sample_rate_hz : float, optional
+        Serves to find gaps. Without it the stream's ``rx_rate`` tag is used.
+
+    Raises
+    ------
+    InputError
+        If a value is unknown or out of range.
+    """
 
     def __init__(self, window: int = 3000, *, method: str = "mle", sample_rate_hz: float | None = None):
         self.set_method(method)
         super().__init__(1, window, sample_rate_hz)
 
     def set_method(self, method: str) -> None:
-        """Change the estimator."""
+        """Change the estimator.
+
+        Parameters
+        ----------
+        method : str
+            ``mle``, ``iq`` or ``moment``.
+
+        Raises
+        ------
+        InputError
+            If there is no such estimator.
+        """
         check_k_method(method)
         self._method = method
 

@@ -64,16 +64,43 @@ def _joined(runs: list[_Run]) -> _Run:
 class metrics(Kept, gr.sync_block):
     """Measures its inputs and sends one row of ``windows.csv`` per window to the port ``metrics``.
 
-    ``annotations`` sends runs of flagged windows for a SigMF sink, and ``event`` tells of trouble: every
-    five seconds and at the end, it sends the `cautions` if there are any.
-    ``on_windows`` is called with each batch of ``dsp.Windows``, which is cheaper than messages.
+    It has one complex64 input for each channel, and three message outputs. ``annotations`` sends runs of
+    flagged windows for a SigMF sink, and ``event`` tells of trouble: every five seconds and at the end, it
+    sends the `cautions` if there are any. A failure, in ``on_windows`` too, is counted in ``failures`` and
+    the stream goes on.
 
-    A failure, in ``on_windows`` too, is counted in ``failures`` and the stream goes on. With ``live`` a
-    thread does the work, and what it cannot keep up with is left out and counted in ``dropped_windows``.
-    Otherwise the stream waits, and nothing is dropped. ``finished`` is set after the last window.
+    Parameters
+    ----------
+    sample_rate_hz : float
+        The inputs' rate.
+    channels : int
+        From 1 to 64.
+    settings : dsp.Settings, optional
+        The window, the estimator and any calibration. By default ``dsp.Settings()``.
+    live : bool
+        A thread does the work, and what it cannot keep up with is left out. Otherwise the stream waits, and
+        nothing is dropped.
+    on_windows : callable, optional
+        Called with each batch of ``dsp.Windows``, which is cheaper than messages.
+    summarise : bool
+        Keep what `summary` needs. Without it no cautions are sent.
+    gather_s : float
+        Lets live samples wait that long, from 0 to 1, to be measured together. A lone window costs several
+        times as much as one among others, which matters on the radio's own processor.
 
-    ``gather_s`` lets live samples wait that long, to be measured together. A lone window costs several times
-    as much as one among others, which matters on the radio's own processor.
+    Attributes
+    ----------
+    latest : dsp.Windows or None
+        The last batch.
+    dropped_windows : int
+        Those that were left out.
+    finished : threading.Event
+        Set after the last window.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     def __init__(
@@ -119,6 +146,7 @@ class metrics(Kept, gr.sync_block):
 
     @property
     def failures(self) -> int:
+        """How often a step failed while the stream went on."""
         return self._failures.count
 
     @property

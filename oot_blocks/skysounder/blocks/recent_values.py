@@ -14,8 +14,20 @@ MAX_LENGTH = 16_384
 class recent_values(Kept, gr.sync_block):
     """For each float, a vector of the last ``length``, oldest first.
 
-    Qt's time sink draws only once it is full, which at ten values a second takes too long. Its vector
-    sink draws these at once, but not NaN or infinity: those, and the time before the start, become ``blank``.
+    The input is float32, and the output a float32 vector. Qt's time sink draws only once it is full, which at
+    ten values a second takes too long. Its vector sink draws these at once, but not NaN or infinity.
+
+    Parameters
+    ----------
+    length : int
+        From 2 to 16 384.
+    blank : float
+        Stands for NaN, infinity and the time before the start.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     def __init__(self, length: int = 256, *, blank: float = -1000.0) -> None:
@@ -25,7 +37,13 @@ class recent_values(Kept, gr.sync_block):
         self.set_blank(blank)
 
     def set_blank(self, blank: float) -> None:
-        """Change the value that stands for no value."""
+        """Change the value that stands for no value.
+
+        Parameters
+        ----------
+        blank : float
+            Any finite value. One below the plot's axis stays out of sight.
+        """
         self._blank = finite_number("blank", blank)
 
     def work(self, input_items: Any, output_items: Any) -> int:

@@ -8,9 +8,24 @@ from skysounder.checks import finite_number
 
 
 class rss(WindowBlock):
-    """Mean power of each window in dBFS, plus ``offset_db``, which a calibration gives for dBm.
+    """Mean power of each window in dBFS, plus ``offset_db``.
 
-    ``sample_rate_hz`` serves to find gaps; without it the stream's ``rx_rate`` tag is used.
+    One complex64 input gives one float32 per window. Windows do not overlap, and restart after a gap or a
+    retune. Tags move to their window. One that cannot be measured gives NaN, and counts in ``failures``.
+
+    Parameters
+    ----------
+    window : int
+        Samples per window, from 32 to 2**22.
+    offset_db : float
+        A calibration gives the value that turns dBFS into dBm.
+    sample_rate_hz : float, optional
+        Serves to find gaps. Without it the stream's ``rx_rate`` tag is used.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     def __init__(self, window: int = 3000, *, offset_db: float = 0.0, sample_rate_hz: float | None = None):
@@ -18,7 +33,13 @@ class rss(WindowBlock):
         super().__init__(1, window, sample_rate_hz)
 
     def set_offset_db(self, offset_db: float) -> None:
-        """Change what is added to the level."""
+        """Change what is added to the level.
+
+        Parameters
+        ----------
+        offset_db : float
+            Any finite value; 0 gives dBFS.
+        """
         self._offset_db = finite_number("offset_db", offset_db)
 
     def measure(self, *windows: np.ndarray) -> np.ndarray:

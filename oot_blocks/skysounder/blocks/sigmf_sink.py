@@ -29,13 +29,43 @@ log = logging.getLogger(__name__)
 class sigmf_sink(Kept, gr.sync_block):
     """Records its inputs as a SigMF collection that opens whenever the process is cut off.
 
-    A gap in ``rx_time`` or a new ``rx_freq`` on input 0 starts a capture. ``annotation`` tags and messages
-    to the ``annotate`` port become annotations. An existing recording is refused, or with ``numbered`` the
-    next free one of ``name-2``, ``name-3``, ... is taken. Other keywords are those of
-    :class:`skysounder.recording.CollectionWriter`.
+    It has one complex64 input for each channel. A gap in ``rx_time`` or a new ``rx_freq`` on input 0 starts a
+    capture. ``annotation`` tags and messages to the ``annotate`` port become annotations. Such a message is a
+    bare label, or a dictionary of the fields of an ``Annotation``.
 
-    ``finished`` is set when the stream has ended. A write error ends it too, and is kept in ``error``.
-    The recording then closes, unless ``keep_open`` leaves that to `close` for the sake of late annotations.
+    Parameters
+    ----------
+    directory : str or path
+        It is made if need be.
+    sample_rate_hz : float
+        The inputs' rate.
+    channels : int
+        From 1 to 64.
+    name : str
+        The files' stem.
+    numbered : bool
+        If that recording exists, take the next free one of ``name-2``, ``name-3``, ...
+    keep_open : bool
+        Leave the closing to `close`, for the sake of late annotations. Otherwise the recording closes when
+        the stream ends.
+    **details
+        The other keywords of :class:`skysounder.recording.CollectionWriter`.
+
+    Attributes
+    ----------
+    finished : threading.Event
+        Set when the stream has ended.
+    error : Exception or None
+        A write error, which ends the stream too.
+    gaps, lost_samples : int
+        The gaps so far, and the samples per channel that they lost.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the recording exists without ``numbered``.
+    WriteError
+        If the files cannot be created.
     """
 
     def __init__(
@@ -72,12 +102,29 @@ class sigmf_sink(Kept, gr.sync_block):
         return self.writer.samples
 
     def annotate(self, annotation: Annotation) -> None:
-        """Label samples of the recording, from any thread. After a write error it does nothing."""
+        """Label samples of the recording, from any thread. After a write error it does nothing.
+
+        Parameters
+        ----------
+        annotation : Annotation
+            Its samples count in the file.
+
+        Raises
+        ------
+        InputError
+            If its range or channel is impossible, or the recording was closed.
+        """
         with contextlib.suppress(WriteError):
             self.writer.annotate(annotation)
 
     def mark(self, label: str, comment: str = "") -> None:
-        """Put a marker on the newest sample."""
+        """Put a marker on the newest sample.
+
+        Parameters
+        ----------
+        label, comment : str
+            The marker's kind, and free text. It applies to every channel.
+        """
         self.annotate(Annotation(self.samples, 0, label, comment))
 
     def close(self) -> None:

@@ -26,15 +26,36 @@ REPLAY_BUFFER_ITEMS = 2**20
 
 @keeps_thread_state
 class sigmf_source(Kept, gr.sync_block):
-    """Plays a recording, one output per channel, with its samples unchanged.
+    """Plays a recording, one complex64 output per channel, with its samples unchanged.
 
     As gr-uhd does, it tags ``rx_time``, ``rx_rate`` and ``rx_freq`` at each start, after each gap and after
     each retune. A recording without a date counts its time from 0. Annotations become ``annotation`` tags.
 
-    ``channels`` takes only the first so many, and ``duration_s`` only so many seconds of samples. With
-    ``realtime`` the block paces itself, and does not wait out gaps. With ``repeat`` time runs on, and each
-    join is a gap of one sample, so that no window spans it. A read error ends the stream and is kept in
-    ``error``. ``sample_rate_hz`` and ``datatype`` are for raw I/Q.
+    Parameters
+    ----------
+    recording : Recording, str or path
+        An opened one, or a name for ``open_recording``.
+    channels : int, optional
+        Take only the first so many.
+    sample_rate_hz, datatype : float, str, optional
+        For raw I/Q, as for ``open_recording``. An opened recording ignores them.
+    realtime : bool
+        The block paces itself, and does not wait out gaps.
+    repeat : bool
+        Start again at the end. Time runs on, and each join is a gap of one sample, so that no window spans
+        it.
+    duration_s : float, optional
+        Take only so many seconds of samples.
+
+    Attributes
+    ----------
+    error : Exception or None
+        A read error, which ends the stream.
+
+    Raises
+    ------
+    InputError
+        If the recording cannot be opened, or a value is out of range.
     """
 
     def __init__(
@@ -76,7 +97,13 @@ class sigmf_source(Kept, gr.sync_block):
         self._resumed = False
 
     def set_repeat(self, repeat: bool) -> None:
-        """Whether to start again at the end."""
+        """Whether to start again at the end.
+
+        Parameters
+        ----------
+        repeat : bool
+            False lets the present pass finish. A stream that has ended does not start again.
+        """
         self._repeat = bool(repeat)
 
     def start(self) -> bool:

@@ -34,8 +34,30 @@ class underflow_counter(gr.basic_block):
 class tone_transmitter(Hierarchy):
     """Sends the tone while ``enabled``, and ends ``duration_s`` after the flowgraph starts.
 
-    Other keywords are the fields of :class:`skysounder.radio.TransmitterSettings`. The radio is opened
-    here. While the tone is off, the gain stays at its lowest, because the oscillator leaks.
+    It has no ports. The radio is opened here. While the tone is off, the gain stays at its lowest, because
+    the oscillator leaks. It is tested with a software stand-in, and has not been tried on hardware.
+
+    Parameters
+    ----------
+    gain_db : float
+        The transmit gain while the tone is on.
+    enabled : bool
+        Whether it is on from the start.
+    **fields
+        Other fields of :class:`skysounder.radio.TransmitterSettings`, but not ``power_dbm``. An empty
+        ``address`` is none.
+
+    Attributes
+    ----------
+    facts : RadioFacts
+        What was read back from the radio, with its present gain.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range, for any radio or for this one.
+    DeviceError
+        If the radio cannot be opened, or does not take a setting.
     """
 
     def __init__(self, *, gain_db: float = 0.0, enabled: bool = False, **fields: Any) -> None:
@@ -55,14 +77,38 @@ class tone_transmitter(Hierarchy):
         self.set_gain_db(gain_db)
 
     def set_gain_db(self, gain_db: float) -> None:
-        """Set the gain that applies while the tone is on."""
+        """Set the gain that applies while the tone is on.
+
+        Parameters
+        ----------
+        gain_db : float
+            The radio takes its nearest step.
+
+        Raises
+        ------
+        InputError
+            If it is outside the radio's range.
+        DeviceError
+            If the radio does not take it.
+        """
         with device_errors(self.settings.uhd_args):
             device.check_gain_range(self._usrp, finite_number("gain_db", gain_db), 0)
         self._gain_db = gain_db
         self.set_enabled(self._enabled)
 
     def set_enabled(self, enabled: bool) -> None:
-        """Switch the tone on or off. The time limit runs either way."""
+        """Switch the tone on or off. The time limit runs either way.
+
+        Parameters
+        ----------
+        enabled : bool
+            False also lowers the gain to its least.
+
+        Raises
+        ------
+        DeviceError
+            If the radio does not take the gain.
+        """
         self._enabled = bool(enabled)
         self._tone.set_amplitude(TONE_AMPLITUDE if enabled else 0.0)
         with device_errors(self.settings.uhd_args):

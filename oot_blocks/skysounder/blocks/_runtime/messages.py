@@ -35,7 +35,24 @@ def time_ns(value: Any) -> int | None:
 
 
 def to_message(values: Mapping[str, Any]) -> Any:
-    """A PMT dictionary of ``None``, booleans, numbers, text, and lists and mappings of those."""
+    """A PMT dictionary of ``None``, booleans, numbers, text, and lists and mappings of those.
+
+    Parameters
+    ----------
+    values : mapping
+        With text keys, whose order is kept. NumPy values will do. ISO 8601 text under a key that ends in
+        ``_utc`` travels as gr-uhd's (seconds, fraction) tuple.
+
+    Returns
+    -------
+    PMT
+        For a message port or a tag. Lists become PMT vectors.
+
+    Raises
+    ------
+    InputError
+        If a value is of another type, such as a complex number.
+    """
     message = pmt.make_dict()
     # dict_add prepends, and the keys' order is a CSV file's column order.
     for key, value in reversed(list(values.items())):
@@ -46,7 +63,23 @@ def to_message(values: Mapping[str, Any]) -> Any:
 
 
 def from_message(message: Any) -> dict[str, Any]:
-    """The inverse of :func:`to_message`. Anything but a dictionary of plain values is an ``InputError``."""
+    """The inverse of :func:`to_message`.
+
+    Parameters
+    ----------
+    message : PMT
+        A dictionary with text keys, nested at most 8 deep.
+
+    Returns
+    -------
+    dict
+        Of plain values. A time under a key that ends in ``_utc`` comes back as ISO 8601 text.
+
+    Raises
+    ------
+    InputError
+        For anything but a dictionary of plain values.
+    """
     return _decode_dict(message, 0)
 
 

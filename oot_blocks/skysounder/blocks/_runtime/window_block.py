@@ -48,10 +48,22 @@ class WindowBlock(Kept, gr.basic_block):
 
     @property
     def failures(self) -> int:
+        """How often measuring failed, and gave NaN."""
         return self._failures.count
 
     def set_window(self, window: int) -> None:
-        """Change the samples per window, from the next one on."""
+        """Change the samples per window, from the next one on.
+
+        Parameters
+        ----------
+        window : int
+            From 32 to 2**22.
+
+        Raises
+        ------
+        InputError
+            If it is out of range.
+        """
         self._window = whole("window", window, MIN_WINDOW, MAX_WINDOW)
 
     def measure(self, *windows: np.ndarray) -> np.ndarray:
