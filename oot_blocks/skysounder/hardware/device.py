@@ -28,8 +28,34 @@ _LOCK_TIMEOUT_S = 1.0
 class RadioFacts:
     """What the radio said of itself once it was set up. Tuples hold one value for each channel.
 
-    ``frequency_hz`` is the tone's and ``lo_hz`` the oscillator's. A lock is ``None`` where the radio
-    has no such sensor, and a transmitter has ``None`` for what only a receiver sets.
+    A transmitter has ``None`` for what only a receiver sets: ``agc`` and all after it.
+
+    Attributes
+    ----------
+    model, serial : str or None
+        The motherboard's.
+    device_args : str
+        As UHD got them.
+    uhd_version : str
+        That of the library on this machine.
+    frequency_hz, lo_hz : float
+        The tone's frequency as asked for, and the oscillator's as read back.
+    radio_rate_hz : float
+        Samples per second, before any decimation in software.
+    gains_db, antennas, bandwidths_hz : tuple
+        The set gains, the ports and the analogue bandwidths.
+    subdev : str or None
+        The sides that were asked for. ``None`` is UHD's default.
+    lo_locked, gps_locked : bool or None
+        ``None`` where the radio has no such sensor.
+    sensors : dict
+        Locks and temperatures, as in `Probe`.
+    agc, dc_tracking, iq_tracking : bool or None
+        What the automatic gain, DC and I/Q corrections were set to. These are not read back.
+    time_source : str or None
+        What set the radio's clock: ``gps`` or ``host``.
+    host_minus_radio_s : float or None
+        How far this computer's clock was ahead of the radio's.
     """
 
     model: str | None

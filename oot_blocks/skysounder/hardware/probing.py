@@ -25,7 +25,22 @@ _CHILD = (
 
 @dataclass(frozen=True)
 class Probe:
-    """A radio's identity and sensors. A lock is ``None`` where the radio has no such sensor."""
+    """A radio's identity and sensors.
+
+    Attributes
+    ----------
+    model : str
+        UHD's name for its motherboard.
+    serial, uhd_version : str or None
+        Its serial number, and the version of UHD on this machine.
+    rx_channels : int
+        How many channels it can receive.
+    sensors : dict
+        Locks as booleans and temperatures as floats, by UHD's names. A channel's end in ``_0``, ``_1``, ...
+    lo_locked, gps_locked : bool or None
+        Whether every oscillator is locked, and whether GPS has a fix. ``None`` where the radio has no such
+        sensor.
+    """
 
     model: str
     serial: str | None
@@ -37,7 +52,31 @@ class Probe:
 
 
 def probe(address: str, *, device_args: str = E312_ARGS) -> Probe:
-    """Open the radio at ``address`` and read its sensors."""
+    """Open the radio at ``address`` and read its sensors.
+
+    It streams nothing, and runs in a process of its own. It has not been tried on hardware.
+
+    Parameters
+    ----------
+    address : str
+        The radio's IP address or host name. Without one UHD would search the whole network.
+    device_args : str
+        UHD's other device arguments. By default an E312's.
+
+    Returns
+    -------
+    Probe
+        What the radio said.
+
+    Raises
+    ------
+    InputError
+        If the address is empty or malformed.
+    DeviceError
+        If the radio cannot be opened, or does not answer in 90 s.
+    MissingDependencyError
+        If UHD's Python API is not installed.
+    """
     if not address:
         raise InputError("no address is given, and UHD would search the whole network; give the radio's")
     args = RadioSettings(device_args=device_args, address=address).uhd_args

@@ -48,7 +48,15 @@ def gps_locked(sensors: Mapping[str, bool | float]) -> bool | None:
 
 @dataclass(frozen=True)
 class Battery:
-    """``status`` is the kernel's word, such as ``Discharging``."""
+    """The state of an E312's battery.
+
+    Attributes
+    ----------
+    status : str
+        The kernel's word, such as ``Discharging``.
+    percent : float or None
+        The charge, up to 100. ``None`` if it cannot be read.
+    """
 
     status: str
     percent: float | None

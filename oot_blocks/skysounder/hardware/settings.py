@@ -77,7 +77,41 @@ class RadioSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverSettings(RadioSettings):
-    """A receiver. ``gain_db`` and ``antenna`` hold one value for all channels, or one for each."""
+    """What is asked of a receiver. The defaults are two channels of an E312 at 2.5 GHz.
+
+    Attributes
+    ----------
+    frequency_hz : float
+        The tone on the air, not a local oscillator; from 1e6 to 1e11.
+    radio_rate_hz : float
+        The radio's own sample rate: from 220e3 to 4.4e6 on an E312, and to 61.44e6 on others.
+    device_args : str
+        UHD's device arguments. By default an E312's.
+    address : str or None
+        The radio's IP address or host name. ``None`` leaves it to UHD to find a radio.
+    subdev : str or None
+        UHD's sides, one for each channel, such as ``A:1``. ``None`` is UHD's default.
+    channels : int
+        1 or 2 on an E312, and up to 8 on others.
+    gain_db : tuple of float
+        One value for all channels, or one for each; from 0 to 100. The radio's own range is checked once it
+        is open.
+    antenna : tuple of str
+        The port, likewise for all or for each.
+    sample_rate_hz : float
+        The recording's, at least 1000. ``radio_rate_hz`` must be a whole multiple of it, from 8 to 128.
+    time_source : str
+        What sets the radio's clock: ``gps``, ``host``, or ``auto`` for GPS if it has a fix and else the host.
+    dc_tracking, iq_tracking : bool
+        The radio's automatic correction of its DC offset and I/Q balance.
+    stall_timeout_s : float
+        A capture ends after so long without samples; from 0.5 to 3600.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or two contradict each other.
+    """
 
     channels: int = 2
     gain_db: tuple[float, ...] = (30.0,)
@@ -123,7 +157,32 @@ class ReceiverSettings(RadioSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class TransmitterSettings(RadioSettings):
-    """A transmitter. It takes ``gain_db``, or ``power_dbm`` where a calibration turns that into a gain."""
+    """A transmitter. It takes ``gain_db``, or ``power_dbm`` where a calibration turns that into a gain.
+
+    Attributes
+    ----------
+    frequency_hz : float
+        The tone on the air, not a local oscillator; from 1e6 to 1e11.
+    radio_rate_hz : float
+        The radio's own sample rate: from 220e3 to 4.4e6 on an E312, and to 61.44e6 on others.
+    device_args : str
+        UHD's device arguments. By default an E312's.
+    address : str or None
+        The radio's IP address or host name. ``None`` leaves it to UHD to find a radio.
+    subdev : str or None
+        UHD's sides, one for each channel, such as ``A:1``. ``None`` is UHD's default.
+    gain_db : float or None
+        From 0 to 100. The radio's own range is checked once it is open.
+    power_dbm : float or None
+        The EIRP, from -120 to 60.
+    duration_s : float
+        The time limit, from 0.01 s to 4 hours.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or both a gain and a power are given.
+    """
 
     gain_db: float | None = None
     power_dbm: float | None = None

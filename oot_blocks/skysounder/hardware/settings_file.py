@@ -50,7 +50,17 @@ _TRANSMITTER: _Getters = {
 
 @dataclass(frozen=True)
 class RadioConfig:
-    """A settings file's content. What the file leaves out has its default."""
+    """A settings file's content. What the file leaves out has its default.
+
+    Attributes
+    ----------
+    receiver, transmitter : ReceiverSettings, TransmitterSettings
+        The two ends. A file gives them one frequency.
+    capture_duration_s : float or None
+        The receiver's ``duration_s``. ``None`` sets no limit.
+    calibration : Path, str or None
+        A calibration file, or ``volts``. It has not been opened.
+    """
 
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
     transmitter: TransmitterSettings = field(default_factory=TransmitterSettings)
@@ -59,7 +69,24 @@ class RadioConfig:
 
 
 def load_radio_config(path: str | os.PathLike[str]) -> RadioConfig:
-    """Read a settings file. Both ends are checked, whichever of them is about to run."""
+    """Read a settings file. Both ends are checked, whichever of them is about to run.
+
+    Parameters
+    ----------
+    path : str or path
+        A YAML file in the format ``skysounder-radio/1``, with any of ``frequency_hz``, ``calibration``,
+        ``receiver`` and ``transmitter``.
+
+    Returns
+    -------
+    RadioConfig
+        No radio is opened.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, a key is unknown, or a value is out of range.
+    """
     top = read_yaml(Path(path))
     check_format(top.text("format", FORMAT), FORMAT, path)
     top.only("format", *_LINK, "calibration", "receiver", "transmitter")
