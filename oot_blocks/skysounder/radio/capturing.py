@@ -25,7 +25,18 @@ _OPEN_ENDED_S = 3600
 
 @dataclass(frozen=True, kw_only=True)
 class BridgeSettings:
-    """Where a capture publishes its rows, and where it hears of positions and beams."""
+    """Where a capture publishes its rows, and where it hears of positions and beams.
+
+    Attributes
+    ----------
+    publish, subscribe : str or None
+        The endpoint to bind, and the one to connect to, such as ``tcp://127.0.0.1:5560``. ``None`` does
+        without.
+    keys : Path or None
+        The bridge's key file, or its folder. With it traffic is encrypted.
+    insecure : bool
+        Allow an address beyond loopback without keys.
+    """
 
     publish: str | None = None
     subscribe: str | None = None
@@ -48,9 +59,49 @@ def capture(
 ) -> CaptureResult:
     """Write a SigMF collection, ``windows.csv`` and ``summary.json`` into the folder ``out``.
 
-    ``duration_s`` counts recorded samples. Without it a radio is recorded until ``control`` stops it.
-    ``realtime`` paces a replay. Bad input raises before any file is made. A fault in mid-run does not
-    raise: the recording is closed, and the result names the fault among its ``problems`` and ``cautions``.
+    Bad input raises before any file is made. A fault in mid-run does not raise: the recording is closed, and
+    the result names the fault among its ``problems`` and ``cautions``. The radio's side is tested with a
+    software stand-in, and has not been tried on hardware.
+
+    Parameters
+    ----------
+    source : ReceiverSettings, Recording, str or path
+        A radio to open, or a recording to replay through the same flowgraph.
+    out : str or path
+        It is made if need be, and must hold no earlier capture.
+    settings : dsp.Settings, optional
+        The window and the estimators. By default ``dsp.Settings()``.
+    calibration : Calibration, optional
+        It is applied, and stored with the recording. By default a replay uses its own, if it has one.
+    duration_s : float, optional
+        Counts recorded samples, up to 7 days. Without it a radio is recorded until ``control`` stops it, and
+        a replay to its end.
+    realtime : bool
+        Pace a replay at its sample rate.
+    bridge : BridgeSettings, optional
+        By default nothing is published or heard.
+    description : str
+        Stored in the metadata. If it is empty, a replay keeps its own.
+    control : Control, optional
+        Stops or marks the run, from another thread or a signal handler.
+    on_status : callable, optional
+        Gets a `CaptureStatus` several times a second. If it raises, the run goes on without it.
+
+    Returns
+    -------
+    CaptureResult
+        Once the recording is closed.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, the source cannot be read, or something would be overwritten.
+    DeviceError
+        If the radio cannot be set up, or sends no samples at all.
+    MissingDependencyError
+        If GNU Radio is not installed.
+    SkySounderError
+        If it is stopped while the radio is opening.
     """
     folder, settings = Path(out), settings or Settings()
     check_folder(folder)

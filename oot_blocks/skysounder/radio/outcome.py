@@ -13,8 +13,18 @@ from skysounder.hardware.device import RadioFacts
 class FrontEndFacts:
     """What only the front end can see, because it is gone after the filter. Tuples are per channel.
 
-    ``peak_dbfs`` is the largest I or Q, so the headroom is its negative. ``rate_ratio`` is the samples
-    counted over those that the host's clock expects; it and ``clock_ok`` need about three seconds.
+    Attributes
+    ----------
+    peak_dbfs : tuple of float
+        The largest I or Q, so the headroom is its negative.
+    dc_dbfs : tuple of float
+        The largest DC offset.
+    clipped : tuple of bool
+        Whether any I or Q reached 0.98 of full scale.
+    rate_ratio : float or None
+        The samples counted over those that the host's clock expects. It needs about three seconds.
+    clock_ok : bool or None
+        Whether the radio kept its stated rate. It needs as long, and is ``None`` if that cannot be told.
     """
 
     peak_dbfs: tuple[float, ...]
@@ -26,7 +36,27 @@ class FrontEndFacts:
 
 @dataclass(frozen=True)
 class CaptureStatus:
-    """A running capture. ``row`` is the latest row of ``windows.csv``, and ``total_s`` the planned length."""
+    """A running capture.
+
+    Attributes
+    ----------
+    recorded_s : float
+        The length of the samples written so far.
+    total_s : float or None
+        The planned length, if there is one.
+    channels : int
+        How many are recorded.
+    gaps, markers : int
+        Breaks in the stream, and markers that were stored, so far.
+    dropped_windows : int
+        Windows that the live metrics left out. Their samples are still recorded.
+    row : dict or None
+        The latest row of ``windows.csv``. ``None`` before the first.
+    headroom_db : float or None
+        The least over the channels, in the radio's latest samples. ``None`` for a replay.
+    stalled : bool
+        Whether samples have stopped coming for now.
+    """
 
     recorded_s: float
     total_s: float | None
@@ -41,12 +71,32 @@ class CaptureStatus:
 
 @dataclass(frozen=True)
 class CaptureResult:
-    """A finished capture. ``document`` is the content of ``summary.json``.
+    """A finished capture.
 
-    ``ended`` is ``end_of_input``, ``duration``, ``stopped``, ``stalled``, ``read_error`` or
-    ``write_error``. ``problems`` holds a sentence for each thing that went wrong. ``summary`` is ``None``
-    if the metrics failed, and ``radio`` and ``front_end`` are for a replay. ``cautions`` holds every
-    reason to doubt the result: the problems, and what `analyze` would say.
+    Attributes
+    ----------
+    path : Path
+        The collection file.
+    summary : Summary or None
+        ``None`` if the metrics failed.
+    settings : dsp.Settings
+        As they were used, with the calibration's offsets.
+    document : dict
+        The content of ``summary.json``.
+    samples : int
+        Recorded per channel.
+    gaps, lost_samples : int
+        Breaks in the stream, and the samples per channel that they lost.
+    dropped_windows : int
+        Windows that the live metrics left out. `analyze` on the recording gives them all.
+    ended : str
+        ``end_of_input``, ``duration``, ``stopped``, ``stalled``, ``read_error`` or ``write_error``.
+    problems : tuple of str
+        A sentence for each thing that went wrong.
+    radio, front_end : RadioFacts, FrontEndFacts, or None
+        What the radio said and saw. ``None`` for a replay.
+    cautions : tuple of Caution
+        Every reason to doubt the result: the problems, and what `analyze` would say.
     """
 
     path: Path

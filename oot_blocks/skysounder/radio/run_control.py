@@ -28,7 +28,13 @@ class Control:
         self.stopping = True
 
     def mark(self, text: str = "") -> None:
-        """Annotate the recording, at the latest sample, with the label ``marker``."""
+        """Annotate the recording, at the latest sample, with the label ``marker``.
+
+        Parameters
+        ----------
+        text : str
+            The annotation's comment. A transmission ignores markers.
+        """
         self._marks.append(text)
 
     def take_marks(self) -> Iterator[str]:

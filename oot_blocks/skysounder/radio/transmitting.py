@@ -31,7 +31,19 @@ _GRACE_S = 2.0
 
 @dataclass(frozen=True)
 class TransmitStatus:
-    """A running transmission. ``power_dbm`` is ``None`` without a calibration."""
+    """A running transmission.
+
+    Attributes
+    ----------
+    radio : RadioFacts
+        What was read back, with the gain in use.
+    power_dbm : float or None
+        The EIRP. ``None`` without a calibration of this transmitter.
+    sent_s, total_s : float
+        Seconds of samples that the radio has taken, and the time limit.
+    underflows : int
+        How often it ran out of samples. A receiver sees each as a deep fade.
+    """
 
     radio: RadioFacts
     power_dbm: float | None
@@ -42,9 +54,16 @@ class TransmitStatus:
 
 @dataclass(frozen=True)
 class TransmitResult(TransmitStatus):
-    """A finished one. ``ended`` is ``duration``, ``stopped`` or ``stalled``.
+    """A finished transmission: its last `TransmitStatus`, and how it ended.
 
-    ``problems`` says what went wrong, and ``cautions`` holds that and every other doubt.
+    Attributes
+    ----------
+    ended : str
+        ``duration``, ``stopped`` or ``stalled``.
+    problems : tuple of str
+        What went wrong.
+    cautions : tuple of Caution
+        That, and every other doubt.
     """
 
     ended: str
@@ -59,7 +78,38 @@ def transmit(
     control: Control | None = None,
     on_status: Callable[[TransmitStatus], None] | None = None,
 ) -> TransmitResult:
-    """Transmit at the gain or power of ``settings``. With a calibration alone, at the paper's 6.2 dBm."""
+    """Send the tone until its time limit, or until told to stop.
+
+    A stall or an underflow does not raise; the result names it. It is tested with a software stand-in, and
+    has not been tried on hardware.
+
+    Parameters
+    ----------
+    settings : TransmitterSettings
+        With the gain or the power. With neither, and a calibration, the power is the 6.2 dBm of Badi et al.
+        (2020).
+    calibration : Calibration, optional
+        Its transmitter table turns a power into a gain, and the gain into the reported EIRP.
+    control : Control, optional
+        Stops the run, from another thread or a signal handler.
+    on_status : callable, optional
+        Gets a `TransmitStatus` several times a second. If it raises, the run goes on without it.
+
+    Returns
+    -------
+    TransmitResult
+        Once the transmission has ended.
+
+    Raises
+    ------
+    InputError
+        If there is neither a gain nor a calibration of this transmitter, or the gain is outside the radio's
+        range.
+    DeviceError
+        If the radio cannot be opened, set up or started.
+    MissingDependencyError
+        If GNU Radio is not installed.
+    """
     if settings.gain_db is None and not (calibration and calibration.transmitter):
         if settings.power_dbm is not None:
             raise InputError(
