@@ -132,7 +132,23 @@ def _fed(seen: Observation, channels: Sequence[int] | None) -> list[int]:
 
 
 def measure_noise(seen: Observation) -> list[Point]:
-    """Each channel's power in dBFS over the recorded band, less its DC, with its input terminated."""
+    """Each channel's power in dBFS over the recorded band, less its DC, with its input terminated.
+
+    Parameters
+    ----------
+    seen : Observation
+        Taken with the source off.
+
+    Returns
+    -------
+    list of Point
+        One for each channel, for the table ``noise``.
+
+    Raises
+    ------
+    InputError
+        If a channel holds a tone, or the samples are clipped or otherwise spoilt.
+    """
     points = []
     for index, channel in enumerate(seen.summary.channels):
         power_dbfs = _power_dbfs(seen, index)
@@ -150,13 +166,51 @@ def measure_noise(seen: Observation) -> list[Point]:
 def measure_level(
     seen: Observation, input_dbm: float, *, channels: Sequence[int] | None = None
 ) -> list[Point]:
-    """dBm minus dBFS, from a tone of ``input_dbm`` at the connector of each of ``channels``."""
+    """dBm minus dBFS, from a tone of ``input_dbm`` at the connector of each of ``channels``.
+
+    Parameters
+    ----------
+    seen : Observation
+        Of a steady tone through a cable, away from 0 Hz, with an SNR of at least 10 dB.
+    input_dbm : float
+        The tone's power at the connector, from -200 to 30.
+    channels : sequence of int, optional
+        Those that the source is connected to. By default those with a tone within 10 dB of the strongest,
+        allowing for their gains.
+
+    Returns
+    -------
+    list of Point
+        One for each of those channels, for the table ``level``. The noise is taken out of the dBFS.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, there is no such tone, or the samples are clipped or otherwise spoilt.
+    """
     within("the input level", input_dbm, -200, MAX_INPUT_DBM, "dBm")
     return [_point(seen, index, input_dbm - _tone_dbfs(seen, index)) for index in _fed(seen, channels)]
 
 
 def measure_imbalance(seen: Observation) -> list[Point]:
-    """How much higher each channel reads than channel 0 behind a splitter, beyond their set gains."""
+    """How much higher each channel reads than channel 0 behind a splitter, beyond their set gains.
+
+    Parameters
+    ----------
+    seen : Observation
+        Of one steady tone on every channel, as for `measure_level`.
+
+    Returns
+    -------
+    list of Point
+        In dB, one for each channel after the first, for the table ``imbalance``. More than 3 dB gives a
+        caution.
+
+    Raises
+    ------
+    InputError
+        If there is only one channel, one has no such tone, or the samples are clipped or otherwise spoilt.
+    """
     setup = seen.setup
     if setup.channels < 2:
         raise InputError(f"{seen.name}: has one channel, and an imbalance needs two; give the collection")
@@ -176,7 +230,26 @@ def measure_imbalance(seen: Observation) -> list[Point]:
 
 
 def measure_k_ceiling(seen: Observation, *, channels: Sequence[int] | None = None) -> list[Point]:
-    """The raw K of a tone through a cable. Nothing fades there, so all its scatter is the rig's own."""
+    """The raw K of a tone through a cable. Nothing fades there, so all its scatter is the rig's own.
+
+    Parameters
+    ----------
+    seen : Observation
+        Of the rig's own transmitter, through a cable and an attenuator.
+    channels : sequence of int, optional
+        Those that the source is connected to. By default those with a tone within 10 dB of the strongest,
+        allowing for their gains.
+
+    Returns
+    -------
+    list of Point
+        K in dB for each of those channels, for the table ``k_ceiling``.
+
+    Raises
+    ------
+    InputError
+        If a channel has no strong tone or is fading, or the samples are clipped or otherwise spoilt.
+    """
     points = []
     for index in _fed(seen, channels):
         _strong_tone_dbfs(seen, index)
@@ -193,7 +266,29 @@ def measure_k_ceiling(seen: Observation, *, channels: Sequence[int] | None = Non
 def transmitter_point(
     gain_db: float, power_dbm: float, frequency_hz: float | None, *, serial: str | None = None
 ) -> Point:
-    """The power at a transmitter's connector, as a meter read it just now."""
+    """The power at a transmitter's connector, as a meter read it just now.
+
+    Parameters
+    ----------
+    gain_db : float
+        The transmitter's set gain, from 0 to 100.
+    power_dbm : float
+        The meter's reading, from -150 to 60.
+    frequency_hz : float or None
+        The tone's. ``None`` leaves it unstated.
+    serial : str, optional
+        The transmitter's.
+
+    Returns
+    -------
+    Point
+        For the table ``transmitter``, dated now.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+    """
     within("the transmit gain", gain_db, 0, 100, "dB")
     within("the transmitter's power", power_dbm, -150, 60, "dBm")
     return Point(
@@ -214,7 +309,35 @@ def measure_transmitter(
     serial: str | None = None,
     channels: Sequence[int] | None = None,
 ) -> Point:
-    """The same from a calibrated receiver behind ``attenuation_db``. ``serial`` is the transmitter's."""
+    """The power at a transmitter's connector, as a calibrated receiver reads it.
+
+    Parameters
+    ----------
+    seen : Observation
+        Of the transmitter's tone through a cable, as for `measure_level`.
+    calibration : Calibration
+        It must hold the receiver's level.
+    gain_db : float
+        The transmitter's set gain, from 0 to 100.
+    attenuation_db : float
+        The whole loss between the two connectors, as a positive number.
+    serial : str, optional
+        The transmitter's.
+    channels : sequence of int, optional
+        Those that the source is connected to. By default those with a tone within 10 dB of the strongest,
+        allowing for their gains.
+
+    Returns
+    -------
+    Point
+        The mean dBm over those channels, for the table ``transmitter``.
+
+    Raises
+    ------
+    InputError
+        If the receiver's level is not calibrated, there is no steady tone, the channels differ by more than 1
+        dB, or the samples are clipped or otherwise spoilt.
+    """
     powers_dbm = []
     for index in _fed(seen, channels):
         offset = calibration.connector_offset(seen.setup, index)
@@ -264,6 +387,25 @@ def add_points(calibration: Calibration, table: str, points: Iterable[Point]) ->
     """``calibration`` with one step's points, which replace older ones. Repeats are averaged in dB.
 
     Averaging an imbalance with the splitter's outputs swapped cancels the splitter's own.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        It is left unchanged.
+    table : str
+        ``noise``, ``level``, ``imbalance``, ``k_ceiling`` or ``transmitter``.
+    points : iterable of Point
+        Those with one `Point.key` are repeats. But for an imbalance, a spread of over 1 dB gives a caution.
+
+    Returns
+    -------
+    Calibration
+        A copy with the points.
+
+    Raises
+    ------
+    InputError
+        If such a spread is over 3 dB, or the transmitter's power would not rise with its gain.
     """
     repeats: dict[tuple[Any, ...], list[Point]] = {}
     for point in points:

@@ -28,9 +28,30 @@ def _is_in_memory(folder: Path) -> bool:
 
 
 def check_disk(out: Path | None, sample_rate_hz: float, channels: int, flight_s: float) -> Check:
-    """Whether the folder ``out``, which need not exist yet, takes a recording of ``flight_s``.
+    """Whether a folder takes the recording of a flight.
 
-    With ``None`` only the room on the current folder's disk is judged.
+    Parameters
+    ----------
+    out : Path or None
+        The folder, which need not exist yet. With ``None`` only the room on the current folder's disk is
+        judged.
+    sample_rate_hz : float
+        The recording's rate.
+    channels : int
+        How many are recorded.
+    flight_s : float
+        The flight's length, from 1 s to 7 days.
+
+    Returns
+    -------
+    Check
+        Its value is the room in seconds. It is ``no_go`` if that is too little, or the folder cannot be
+        written or holds a capture. It warns under twice the flight, and of a folder in memory.
+
+    Raises
+    ------
+    InputError
+        If ``flight_s`` is out of range.
     """
     within("flight_s", flight_s, 1, MAX_CAPTURE_S, "s")
     folder = out or Path.cwd()

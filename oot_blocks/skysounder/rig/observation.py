@@ -22,9 +22,34 @@ LIVE_DURATION_S = 4.0
 class Observation:
     """A summary, with what is known of the radio behind it. ``None`` is unknown; tuples are per channel.
 
-    ``peak_dbfs`` is the largest I or Q against the converter's full scale, before decimation where that was
-    seen. ``hidden_dc_dbfs`` is DC that the decimation filter removed. ``rate_ratio`` is the samples counted
-    over those that the host's clock expects. ``cautions`` holds what `analyze` or `capture` would say.
+    Attributes
+    ----------
+    name : str
+        The recording's path or the radio, for messages.
+    summary : Summary
+        The metrics of the samples.
+    setup : Setup
+        The radio's serial, frequency and gains.
+    peak_dbfs : tuple of float or None
+        The largest I or Q against the converter's full scale, before decimation where that was seen.
+    live, simulated : bool
+        Whether the samples came from a radio just now, and whether from a simulation.
+    gaps, lost_samples : int
+        Breaks in the stream, and the samples per channel that they lost.
+    dropped_windows : int
+        Windows that the live metrics left out.
+    problems : tuple of str
+        What went wrong in a live capture.
+    hidden_dc_dbfs : float or None
+        DC that the decimation filter removed, on the worst channel.
+    rate_ratio : float or None
+        The samples counted over those that the host's clock expects.
+    rate_ok : bool or None
+        Whether the radio kept its stated rate.
+    lo_locked, gps_locked, time_source, host_minus_radio_s
+        As in `RadioFacts`.
+    cautions : tuple of Caution
+        What `analyze` or `capture` would say.
     """
 
     name: str
@@ -47,7 +72,18 @@ class Observation:
     cautions: tuple[Caution, ...] = ()
 
     def may_be_dc(self, tone_hz: float) -> bool:
-        """Whether a line could be the receiver's DC offset. Our own front end moves that out of the band."""
+        """Whether a line could be the receiver's DC offset. Our own front end moves that out of the band.
+
+        Parameters
+        ----------
+        tone_hz : float
+            The line's offset from the centre of the band.
+
+        Returns
+        -------
+        bool
+            True if it is at 0 Hz, and the samples are not known to come from that front end.
+        """
         return self.hidden_dc_dbfs is None and is_at_dc(tone_hz, self.summary.sample_rate_hz)
 
 
@@ -122,7 +158,30 @@ def observe(
 ) -> Observation:
     """Measure a recording, or record a few seconds through the capture flowgraph and keep no file.
 
-    ``duration_s`` defaults to 4 s on a radio, and to the whole of a recording.
+    The radio's side has not been tried on hardware.
+
+    Parameters
+    ----------
+    source : Recording or ReceiverSettings
+        An opened recording, or a radio to open.
+    duration_s : float, optional
+        At least 0.1. By default 4 s on a radio, and the whole of a recording.
+    settings : dsp.Settings, optional
+        The window and the estimators. By default ``dsp.Settings()``.
+
+    Returns
+    -------
+    Observation
+        For the ``check_`` and ``measure_`` functions.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+    DeviceError
+        If the radio cannot be set up, or gives no samples.
+    MissingDependencyError
+        If a radio is asked for and GNU Radio is not installed.
     """
     if duration_s is not None:
         within("--duration", duration_s, 0.1, MAX_CAPTURE_S, "s")

@@ -25,7 +25,20 @@ EARLIEST_LIVE_UTC_NS = 1_735_689_600 * NS_PER_S
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """Under either of these, on any channel, the verdict is NO-GO."""
+    """Under either of these, on any channel, the verdict is NO-GO.
+
+    Attributes
+    ----------
+    min_snr_db : float
+        From -30 to 120. Less than 10 dB above it there is a warning.
+    min_headroom_db : float
+        Of the largest I or Q below full scale, from 0 to 60. Less than 4 dB above it there is a warning.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+    """
 
     min_snr_db: float = 10.0
     min_headroom_db: float = 6.0
@@ -186,7 +199,21 @@ def _clock(seen: Observation) -> Check:
 
 
 def check_receiver(seen: Observation, *, limits: Limits | None = None) -> list[Check]:
-    """The tone on every channel, its offset, SNR and headroom, spurs, overflows, locks and clocks."""
+    """The tone on every channel, its offset, SNR and headroom, spurs, overflows, locks and clocks.
+
+    Parameters
+    ----------
+    seen : Observation
+        From `observe`, with the transmitter on.
+    limits : Limits, optional
+        By default 10 dB of SNR and 6 dB of headroom.
+
+    Returns
+    -------
+    list of Check
+        ``samples``, ``tone``, ``offset``, ``snr``, ``headroom``, ``dc``, ``interference``, ``overflows``,
+        ``lo_lock``, ``gps_lock``, ``rate`` and ``clock``. Tone, SNR and headroom have one for each channel.
+    """
     limits = limits or Limits()
     no_gps = "wait under open sky, or trust the host's clock"
     return [
@@ -240,5 +267,21 @@ def _coverage(seen: Observation, calibration: Calibration | None, pair: Sequence
 def check_calibration(
     seen: Observation, calibration: Calibration | None, *, pair: Sequence[int] = (0, 1)
 ) -> list[Check]:
-    """Whether the calibration covers this radio, gain and frequency, and the noise against the bench's."""
+    """Whether the calibration covers this radio, gain and frequency, and the noise against the bench's.
+
+    Parameters
+    ----------
+    seen : Observation
+        From `observe`.
+    calibration : Calibration or None
+        ``None`` or a nominal one gives a warning.
+    pair : pair of int
+        The co-polar and the cross-polar channel.
+
+    Returns
+    -------
+    list of Check
+        ``calibration``, then ``noise`` for each channel that has a bench value. Noise that has risen by more
+        than 6 dB is a warning.
+    """
     return [_coverage(seen, calibration, pair), *(_noise(seen, calibration) if calibration else ())]
