@@ -19,17 +19,41 @@ class NoLinkError(DeviceError):
 
 
 class Reading(NamedTuple):
-    """The fixed pair's level now. Either may be unknown."""
+    """The fixed pair's level now. Either may be unknown, and is then ``None``.
+
+    Attributes
+    ----------
+    power_dbm : float or None
+        The received power.
+    path_loss_db : float or None
+        As the radios give it, or the EIRP less that power.
+    """
 
     power_dbm: float | None
     path_loss_db: float | None
 
 
 class Backend(ABC):
-    """Its methods are called one at a time, may block, and raise ``SkySounderError`` when they fail.
+    """What the controller needs of a pair of radios. A subclass gives `sweep` and `set_beams`.
 
-    ``noise_dbm`` turns a sweep's power into SNR. ``cancelled`` is set when the controller is stopping, and a
-    long sweep should then give up. A ``live`` back end's sweeps are joined to the position feed.
+    Its methods are called one at a time, may block, and raise ``SkySounderError`` when they fail.
+
+    Parameters
+    ----------
+    noise_dbm : float
+        Turns a sweep's power into SNR. By default -91, the median in the air-to-air sounder data of Polese et
+        al. (2020).
+
+    Attributes
+    ----------
+    name : str
+        The kind of back end.
+    live : bool
+        Whether its sweeps are joined to the position feed.
+    simulated : bool
+        Whether its sweeps are.
+    cancelled : threading.Event
+        Set when the controller is stopping. A long sweep should then give up.
     """
 
     name = "custom"
@@ -46,7 +70,18 @@ class Backend(ABC):
 
     @abstractmethod
     def set_beams(self, tx_beam: int, rx_beam: int) -> None:
-        """Fix this pair."""
+        """Fix this pair.
+
+        Parameters
+        ----------
+        tx_beam, rx_beam : int
+            Each end's beam, by its number in the codebook.
+
+        Raises
+        ------
+        SkySounderError
+            If the radios cannot be steered.
+        """
 
     def measure(self) -> Reading | None:
         """The fixed pair's level, or ``None`` if these radios cannot tell it between sweeps."""

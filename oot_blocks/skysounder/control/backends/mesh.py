@@ -56,7 +56,22 @@ _STATUSES = (
 
 @dataclass(frozen=True)
 class Node:
-    """One end: the node's name, the MAC address of its radio, and optionally the beams to scan."""
+    """One end of a mesh link.
+
+    Attributes
+    ----------
+    name : str
+        The node's name in the mesh.
+    mac : str
+        The MAC address of its radio, such as ``38:3a:21:b0:00:01``. Capitals and hyphens will do.
+    beams : pair of int, or None
+        The lowest and the highest beam to scan, within 0 to 127. ``None`` leaves them to the scan's mode.
+
+    Raises
+    ------
+    InputError
+        If the name is empty, the address is malformed or the beams are no range.
+    """
 
     name: str
     mac: str
@@ -78,8 +93,37 @@ class Node:
 class MeshBackend(Backend):
     """Scans one link, and fixes its beams by node overrides, which `close` puts back.
 
-    ``state`` is a file that holds the earlier overrides meanwhile, so that they survive a killed controller.
-    ``eirp_dbm``, with the receiver's gain added, turns RSSI into path loss; without it there is none.
+    It drives Terragraph mesh nodes through their REST service, and has not been tried on hardware. A scan
+    that hears nothing raises `NoLinkError`.
+
+    Parameters
+    ----------
+    client : RestClient
+        The mesh's service.
+    tx, rx : Node
+        The two ends. Give ``beams`` for both or for neither.
+    state : Path
+        A file that holds the earlier overrides meanwhile, so that they survive a killed controller.
+    scan_type : str
+        ``pbf`` or ``im``.
+    scan_mode : str
+        ``coarse``, ``fine``, ``relative``, or ``selective``, which needs the nodes' ``beams``.
+    codebook : Codebook
+        The angles of the transmitter's beams. By default ``rev5``.
+    rx_codebook : Codebook, optional
+        The receiver's, if they differ.
+    eirp_dbm : float, optional
+        With the receiver's gain added. It turns RSSI into path loss; without it there is none.
+    noise_dbm : float
+        Stands in until a scan shows RSSI beside SNR.
+    timeout_s, poll_s : float
+        How long to wait for a scan's result, and how long between requests for it.
+
+    Raises
+    ------
+    InputError
+        If the scan is unknown, the nodes do not fit it or each other, or ``state`` is damaged or of another
+        link.
     """
 
     name = "mesh"

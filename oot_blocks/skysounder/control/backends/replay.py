@@ -7,7 +7,15 @@ from skysounder.control.backends.base import SOUNDER_NOISE_DBM, Backend
 
 
 class ReplayBackend(Backend):
-    """Gives the next recorded sweep each time. Their own times, positions and distances are kept."""
+    """Gives the next recorded sweep each time. Their own times, positions and distances are kept.
+
+    Parameters
+    ----------
+    sweeps : sequence of Sweep
+        In the order to give them. After the last, `sweep` returns ``None``.
+    noise_dbm : float
+        Turns a sweep's power into SNR.
+    """
 
     name = "replay"
     live = False
@@ -21,4 +29,10 @@ class ReplayBackend(Backend):
         return next(self._sweeps, None)
 
     def set_beams(self, tx_beam: int, rx_beam: int) -> None:
-        """There is no radio to steer."""
+        """There is no radio to steer.
+
+        Parameters
+        ----------
+        tx_beam, rx_beam : int
+            Ignored.
+        """

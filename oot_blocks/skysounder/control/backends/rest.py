@@ -24,7 +24,25 @@ _STATUS_MEANINGS = {
 
 
 class RestClient:
-    """One POST per call. It uses no proxy and follows no redirect, so the token goes to this host alone."""
+    """A client for the REST service of Terragraph's mesh controller. It has not been tried on hardware.
+
+    One POST per call. It uses no proxy and follows no redirect, so the token goes to this host alone. Nothing
+    is sent until `call`.
+
+    Parameters
+    ----------
+    url : str
+        The service, over http or https. The port is by default 8080, or 443 for https.
+    token : str, optional
+        The bearer token, a JWT, if the service wants one.
+    timeout_s : float
+        The longest wait to connect, and for each read.
+
+    Raises
+    ------
+    InputError
+        If the URL or the token is malformed.
+    """
 
     def __init__(
         self, url: str = DEFAULT_URL, *, token: str | None = None, timeout_s: float = TIMEOUT_S
@@ -48,7 +66,25 @@ class RestClient:
             self._headers["Authorization"] = f"Bearer {token.removeprefix('Bearer ')}"
 
     def call(self, method: str, request: Mapping[str, Any]) -> dict[str, Any]:
-        """The reply's JSON object. Any failure, a refusal inside a 200 too, is a ``DeviceError``."""
+        """Post one request to ``/api/v2/<method>``.
+
+        Parameters
+        ----------
+        method : str
+            The service's name for it, such as ``startScan``.
+        request : mapping
+            Its body, as JSON values.
+
+        Returns
+        -------
+        dict
+            The reply's JSON object, of at most 32 MiB.
+
+        Raises
+        ------
+        DeviceError
+            For any failure, a refusal inside a 200 too.
+        """
         data = self._post(method, json.dumps(request).encode())
         try:
             reply = json.loads(data)
@@ -63,6 +99,20 @@ class RestClient:
         return reply
 
     def error(self, method: str, cause: str) -> DeviceError:
+        """An error that names the service and the request.
+
+        Parameters
+        ----------
+        method : str
+            The request that failed.
+        cause : str
+            What went wrong, with its remedy.
+
+        Returns
+        -------
+        DeviceError
+            For the caller to raise.
+        """
         return DeviceError(f"{self.url} {method}: {cause}")
 
     def _post(self, method: str, body: bytes) -> bytes:

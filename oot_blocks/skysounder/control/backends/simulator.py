@@ -22,7 +22,28 @@ FIX_RATE_HZ = 11.0
 
 
 class SimulatorBackend(Backend):
-    """``turns`` are (seconds from now, degrees). ``options`` are those of `SimulatedLink`."""
+    """A simulated hovering link that runs in real time, with the drone's position feed.
+
+    The drone has already hovered for 120 s at the start, so that the hover's centre is known.
+
+    Parameters
+    ----------
+    link : HoverLink
+        The distance, the antennas and how each end moves.
+    turns : sequence of (float, float)
+        (seconds from now, degrees). Each is added to the transmitter's mounting offset at its time.
+    noise_dbm : float
+        Turns a sweep's power into SNR.
+    clock : callable
+        Gives the present in UTC nanoseconds since 1970.
+    **options
+        Those of `SimulatedLink`, but not ``start_utc_ns``. Here ``eirp_dbm`` is by default 20.
+
+    Attributes
+    ----------
+    link : SimulatedLink
+        The simulation. Its ``truth`` is the link as it really is.
+    """
 
     name = "simulator"
     simulated = True

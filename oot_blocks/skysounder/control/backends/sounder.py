@@ -42,9 +42,38 @@ _PLACEHOLDER = re.compile(r"\{(csv|tx_beam|rx_beam|python)\}")
 class SounderBackend(Backend):
     """Runs argument lists in ``folder``, with no shell, and reads the CSV files that they write.
 
+    It drives Terragraph channel sounders through the lab's own commands, and has not been tried on hardware.
     In an argument ``{csv}`` is the file to write, ``{tx_beam}`` and ``{rx_beam}`` are the pair, and
-    ``{python}`` is this interpreter. Each sweep's file is kept in ``keep``. If the sweep command always
-    writes the same file, name that as ``csv``.
+    ``{python}`` is this interpreter. A command that fails raises `DeviceError`, and a sweep without readings
+    `NoLinkError`.
+
+    Parameters
+    ----------
+    sweep : sequence of str
+        The program and arguments that sweep the beams. They need ``{csv}``, unless ``csv`` is given.
+    set_beams : sequence of str
+        Those that fix a pair. They need ``{tx_beam}`` and ``{rx_beam}``.
+    keep : Path
+        The folder in which each sweep's file is kept.
+    folder : Path
+        The commands' working folder.
+    measure : sequence of str
+        Those that write the fixed pair's level to ``{csv}``. Without them there is no level between sweeps.
+    csv : Path, optional
+        If the sweep command always writes the same file, that file.
+    timeout_s : float
+        After this a command is ended, with whatever it started.
+    codebook, rx_codebook : Codebook, optional
+        The beams' angles, as for `read_sweeps`.
+    eirp_dbm : float, optional
+        Turns power into path loss, where a file gives none.
+    noise_dbm : float
+        Turns a sweep's power into SNR.
+
+    Raises
+    ------
+    InputError
+        If a command is empty or lacks a placeholder that it needs.
     """
 
     name = "sounder"
