@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -62,7 +63,9 @@ def _graph_cpu_s() -> float:
     return time.process_time() - radio_ns / 1e9
 
 
-def _share_percent(paced: bool, duration_s: float, each_window: bool = False) -> float:
+def _share_percent(
+    paced: bool, duration_s: float, each_window: bool = False, thread_state: bool = True
+) -> float:
     import pytest
 
     from skysounder.dsp import kernel_name
@@ -75,6 +78,9 @@ def _share_percent(paced: bool, duration_s: float, each_window: bool = False) ->
     patch, settings, readings = pytest.MonkeyPatch(), ReceiverSettings(time_source="host"), []
     if each_window:
         patch.setattr(graph, "_GATHER_S", 0.0)
+    if not thread_state:
+        idle = SimpleNamespace(PyGILState_Ensure=lambda: 0, PyGILState_Release=lambda _: None)
+        patch.setattr("skysounder.blocks._runtime.base.ctypes", SimpleNamespace(pythonapi=idle))
     install(patch, Rig(paced=paced))
     _, facts = device.open_receiver(settings)
     patch.setattr(device, "open_receiver", lambda _: (_radio(settings, paced), facts))
@@ -91,8 +97,8 @@ def _share_percent(paced: bool, duration_s: float, each_window: bool = False) ->
     return 100 * (last_cpu_s - first_cpu_s) / (last_s - first_s)
 
 
-def _in_child(paced: bool, duration_s: float, each_window: bool = False) -> float:
-    call = f"f({paced}, {duration_s}, {each_window})"
+def _in_child(paced: bool, duration_s: float, **options: bool) -> float:
+    call = f"f({paced}, {duration_s}, **{options})"
     script = f"from benchmarks.bench_radio import _share_percent as f; print({call})"
     environment = {**os.environ, "SKYSOUNDER_KERNEL": "numpy", "OPENBLAS_NUM_THREADS": "1"}
     environment["GR_CONF_LOG_LOG_LEVEL"] = "warn"
@@ -105,4 +111,12 @@ def run() -> Iterator[Result]:
     yield Result(
         f"receive graph, paced in packets of {PACKET} samples", _in_child(True, 25), "% core", at_most=6
     )
-    yield Result("  measuring each window at once, as --publish needs", _in_child(True, 25, True), "% core")
+    yield Result(
+        "  measuring each window at once, as --publish needs", _in_child(True, 25, each_window=True), "% core"
+    )
+    # The blocks' one ctypes call stays only for as long as it pays.
+    rounds = [[_in_child(True, 10, thread_state=kept) for kept in (False, True)] for _ in range(3)]
+    without, kept = np.median(rounds, axis=0)
+    yield Result(
+        "  without keeping the blocks' thread state, over with it", without / kept, "x", at_least=1.05
+    )

@@ -172,7 +172,7 @@ def steady_statistics(
                 f"hover {number} is left out, since it turns far more than the others "
                 f"({hover.sigma_heading_deg:.1f} deg rms)"
             )
-            cautions.append(Caution("hover_turns", text, "choose hovers by number as LOG:1,2"))
+            cautions.append(Caution("hover_turns", text, "to use it in a model, name the hovers as LOG:1,2"))
         else:
             kept.append(hover)
     motion = hover_statistics(track, kept, toward=toward, bearing_deg=bearing_deg)

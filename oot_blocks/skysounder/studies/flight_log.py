@@ -108,7 +108,9 @@ def study_log(
     Raises
     ------
     InputError
-        If a log cannot be read, or the logs do not overlap.
+        If a log cannot be understood, or the logs do not overlap.
+    OSError
+        If a log cannot be opened.
     """
     if bearing_deg is not None:
         within("--bearing-deg", bearing_deg, -360, 360, "degrees")

@@ -170,6 +170,8 @@ def study_selection(
     ------
     InputError
         If a file cannot be used, the log does not cover the sweep, or the distance is unknown.
+    OSError
+        If a log cannot be opened.
     """
     one_of("the method", method, METHODS)
     if log is None and (other is not None or bearing_deg is not None):

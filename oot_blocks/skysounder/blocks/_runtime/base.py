@@ -71,7 +71,8 @@ class Failures:
 def keeps_thread_state(block_class: _Class) -> _Class:
     """Make a block keep Python's state for its scheduler thread, from ``start()`` to ``stop()``.
 
-    GNU Radio otherwise makes and frees that state around every call, and maps memory each time.
+    GNU Radio otherwise makes and frees that state around every call, and maps memory each time. The
+    ``radio`` benchmark checks that this still pays.
     """
     start, stop = (getattr(block_class, name) for name in ("start", "stop"))
 
