@@ -66,7 +66,18 @@ def free_space_loss_db(distance_m: ArrayLike, frequency_hz: ArrayLike) -> Any:
 
 
 def wrap_deg(angle_deg: ArrayLike) -> Any:
-    """The same direction, from -180 up to 180."""
+    """The same direction, from -180 up to 180.
+
+    Parameters
+    ----------
+    angle_deg : array_like
+        Any angles.
+
+    Returns
+    -------
+    float or ndarray
+        In degrees. 180 becomes -180.
+    """
     angle = np.asarray(angle_deg, dtype=np.float64)
     # Unlike a remainder, this leaves every digit of an angle that is in range already.
     return angle - 360.0 * np.floor((angle + 180.0) / 360.0)

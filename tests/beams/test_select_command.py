@@ -213,9 +213,11 @@ def test_select_and_hover_loss_take_the_same_attitude_from_a_log(cli, tmp_path, 
     common = "--distance-m", 6, "--json"
     selected = cli("select", tmp_path / "s.csv", "--log", tmp_path / "log.csv", *common).json
     modelled = cli("hover-loss", "--hover", tmp_path / "log.csv", "--beams-deg", 0, 0, *common).json
-    # The mean of the main lobe's 12 (angle / width)^2, at the one end that turns.
-    expected_db = 12 * ((yaw_deg / 2.82) ** 2 + (pitch_deg / 50) ** 2)
-    assert modelled["mean_hover_loss_db"] == pytest.approx(expected_db, rel=0.04)
+    # Gaussian means at the one end that turns: of -ln sinc^2 = x^2/3 + x^4/90 for 36 half-wave columns, and
+    # of 12 (angle / width)^2 dB in elevation.
+    x = 18 * np.pi * np.radians(yaw_deg)
+    expected_db = 10 / np.log(10) * (x**2 / 3 + 3 * x**4 / 90) + 12 * (pitch_deg / 50) ** 2
+    assert modelled["mean_hover_loss_db"] == pytest.approx(expected_db, rel=0.01)
     assert selected["predicted_hover_loss_db"] == pytest.approx(modelled["mean_hover_loss_db"], abs=0.005)
 
 

@@ -18,8 +18,9 @@ from typing import Any
 from skysounder.beams import METHODS
 from skysounder.bridge import Subscriber
 from skysounder.bridge.endpoints import reserved_endpoint
+from skysounder.checks import within
 from skysounder.control.backends.config import BACKEND_FORMAT
-from skysounder.errors import InputError, MissingDependencyError, SkySounderError
+from skysounder.errors import MissingDependencyError, SkySounderError
 from skysounder.models.hover import GPS
 from skysounder.recording import CollectionWriter, open_recording
 from skysounder.simulation.rician import Link, RicianChannel
@@ -154,9 +155,7 @@ def _print_ending(result: dict[str, Any]) -> None:
 def run_live(out: Path, *, as_json: bool, duration_s: float | None = None) -> int:
     """Run the loop in a new folder inside ``out``, and end with a comparison of the four selectors."""
     duration_s = DURATION_S if duration_s is None else duration_s
-    shortest_s, longest_s = DURATION_RANGE_S
-    if not shortest_s <= duration_s <= longest_s:
-        raise InputError(f"--duration is {duration_s:g}; give {shortest_s:g} to {longest_s:g} seconds")
+    within("--duration", duration_s, *DURATION_RANGE_S, "s")
     if importlib.util.find_spec("gnuradio") is None:
         raise MissingDependencyError(
             "--live runs a flowgraph, and GNU Radio is not installed; see 'skysounder doctor'"
