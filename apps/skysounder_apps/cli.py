@@ -13,10 +13,10 @@ from typing import Any, NoReturn
 
 from skysounder import __version__
 from skysounder.cautions import collecting
-from skysounder.errors import InputError, SkySounderError
+from skysounder.errors import InputError, SkySounderError, describe_failure
 from skysounder_apps.commands import COMMANDS
 from skysounder_apps.output import EXIT_BAD_INPUT
-from skysounder_apps.terminal import describe_failure, note, printable, warn
+from skysounder_apps.terminal import note, printable, warn
 
 EXIT_INTERRUPTED = 130
 EXIT_BROKEN_PIPE = 141

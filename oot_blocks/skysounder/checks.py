@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,9 +54,15 @@ def one_of(name: str, value: object, choices: Collection[str]) -> None:
         raise InputError(f"{name} is {value!r:.40}; give one of {', '.join(choices)}")
 
 
+def listed(values: Any) -> list[Any]:
+    """``values`` as a list. A lone value, a text included, is a list of one."""
+    several = isinstance(values, Sequence | np.ndarray) and not isinstance(values, str | bytes)
+    return list(values) if several else [values]
+
+
 def one_each(name: str, values: Any, count: int, what: str) -> list[Any]:
     """A value for each of ``count`` things called ``what``, from one for all or one for each."""
-    given: list[Any] = list(values) if isinstance(values, list | tuple | np.ndarray) else [values]
+    given = listed(values)
     if len(given) not in (1, count):
         things, choice = (what, "one") if count == 1 else (f"{what}s", "one, or one for each")
         raise InputError(f"{name} has {len(given)} values for {count} {things}; give {choice}")

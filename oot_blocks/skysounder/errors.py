@@ -47,3 +47,11 @@ class RangeWarning(UserWarning):
     """A model answered outside the range it was made for. ``code`` is that of its caution."""
 
     code = "extrapolated"
+
+
+def describe_failure(error: Exception) -> str:
+    """One line for an error of ours or of the file system."""
+    if isinstance(error, OSError) and error.strerror:
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror}; check the path, its permissions and the free space"
+    return " ".join(str(error).splitlines())

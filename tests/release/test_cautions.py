@@ -66,7 +66,7 @@ def case(name):
     return pytest.param(name, marks=[pytest.mark.gnuradio] * (name == "capture"))
 
 
-@pytest.mark.parametrize("name", map(case, RUNS))
+@pytest.mark.parametrize("name", [case(name) for name in RUNS])
 def test_every_json_result_lists_its_cautions(cli, tmp_path, name):
     places = {
         "tone": record(tmp_path / "tone", tones([-20, -26])),
@@ -115,6 +115,12 @@ def test_a_tone_at_0_hz_is_doubted_alike_by_analyze_and_capture(cli, tmp_path, k
     assert "[tone_at_dc]" in offline.err and "[tone_at_dc]" in replay.err
     assert json.loads((tmp_path / "replay/summary.json").read_text())["cautions"] == replay.json["cautions"]
     assert "<code>tone_at_dc</code>" in (tmp_path / "offline/report.html").read_text()
+
+
+def test_preflight_shows_what_analyze_would_say(cli, tmp_path):
+    source = record(tmp_path, tones([-20, -26], offset_hz=[1500, -4000]))
+    assert "[different_tones]" in cli("analyze", source, "--json").err
+    assert "[different_tones]" in cli("preflight", source, "--flight-s", 1).err
 
 
 def test_behind_our_front_end_a_tone_at_0_hz_is_a_tone(tmp_path):

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from skysounder.cautions import Caution
-from skysounder.errors import SkySounderError
+from skysounder.errors import SkySounderError, describe_failure
 from skysounder_apps.options import given
 from skysounder_apps.options.estimators import (
     add_estimator_options,
@@ -24,7 +24,7 @@ from skysounder_apps.options.estimators import (
     settings_from,
 )
 from skysounder_apps.output import EXIT_BAD_INPUT, print_json, staged
-from skysounder_apps.terminal import describe_failure, note, printable, say
+from skysounder_apps.terminal import note, printable, say
 from skysounder_apps.terminal.cw import print_summary, warn_of_summary
 from skysounder_apps.terminal.progress import progress_bar
 

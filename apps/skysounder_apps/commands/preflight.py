@@ -23,11 +23,13 @@ from skysounder_apps.options.estimators import (
 )
 from skysounder_apps.output import print_json
 from skysounder_apps.terminal import note, say
+from skysounder_apps.terminal.cw import warn_of_summary
 
 if TYPE_CHECKING:
     from skysounder.rig import Check
 
 _WORDS = {"go": "GO", "warn": "warn", "no_go": "NO-GO", "unknown": "-"}
+_OF_CHECKS = ("check_failed", "check_warns")
 _TITLES = {"snr": "SNR", "dc": "DC", "lo_lock": "LO lock", "gps_lock": "GPS lock"}
 
 
@@ -80,6 +82,8 @@ def run(args: argparse.Namespace) -> int:
         flight_s=(config.capture_duration_s or FLIGHT_S) if args.flight_s is None else args.flight_s,
         strict=args.strict,
     )
+    unchecked = [caution for caution in result.cautions if caution.code not in _OF_CHECKS]
+    warn_of_summary(unchecked, args.heard, result.source)
     if args.json:
         print_json(result.document())
     else:

@@ -35,14 +35,6 @@ def warn(text: object, code: str | None = None) -> None:
     note(warning_line(text, code))
 
 
-def describe_failure(error: Exception) -> str:
-    """One line for an error of ours or of the file system."""
-    if isinstance(error, OSError) and error.strerror:
-        where = f"{error.filename}: " if error.filename else ""
-        return f"{where}{error.strerror}; check the path, its permissions and the free space"
-    return " ".join(str(error).splitlines())
-
-
 def say(text: object = "") -> None:
     """A line of the result on stdout."""
     print(printable(text))

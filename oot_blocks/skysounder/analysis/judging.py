@@ -146,7 +146,7 @@ def _of_channel(summary: Summary, index: int, origin: Origin, skipped: int) -> I
         yield Caution(
             "tone_at_dc",
             "its tone is at 0 Hz, where a receiver's DC offset looks the same",
-            "check that it was on the air",
+            "check that it goes when the transmitter is off, and next time tune 1 kHz beside it",
         )
     if (count := channel.independent_samples) is not None and count < _MIN_INDEPENDENT_SAMPLES:
         yield Caution(

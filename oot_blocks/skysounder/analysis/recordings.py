@@ -14,7 +14,9 @@ from skysounder.cautions import Caution, collecting
 from skysounder.dsp import Settings, Sounder, Summary, Windows
 from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import InputError
-from skysounder.recording import Calibration, Recording, Setup, open_recording, stored_calibration
+from skysounder.recording import Calibration, Recording, Setup, stored_calibration
+from skysounder.recording.calibration_file import as_calibration
+from skysounder.recording.reader import as_recording
 from skysounder.recording.stated_setup import complete_setup
 
 
@@ -68,11 +70,11 @@ def analyze_recording(
     recording: Recording | str | os.PathLike[str],
     settings: Settings | None = None,
     *,
-    calibration: Calibration | None = None,
+    calibration: Calibration | str | os.PathLike[str] | None = None,
     start_s: float = 0.0,
     duration_s: float | None = None,
     serial: str | None = None,
-    gain_db: Sequence[float] | None = None,
+    gain_db: float | Sequence[float] | None = None,
     frequency_hz: float | None = None,
     windows_csv: str | os.PathLike[str] | None = None,
     on_windows: Callable[[Windows], object] | None = None,
@@ -86,8 +88,8 @@ def analyze_recording(
         Open raw I/Q with `open_recording` first, to give its rate.
     settings : Settings, optional
         The window, the K method and the pair of channels.
-    calibration : Calibration, optional
-        By default the one stored with the recording, if any.
+    calibration : Calibration or path, optional
+        Or ``"volts"``, as for `load_calibration`. By default the one stored with the recording, if any.
     start_s, duration_s : float
         The part to use, in seconds from the first sample. By default all of it.
     serial, gain_db, frequency_hz : optional
@@ -108,6 +110,8 @@ def analyze_recording(
     ------
     InputError
         If the recording cannot be read, has no sample in that part, or contradicts a stated setting.
+    OSError
+        If ``windows_csv`` cannot be written.
 
     Examples
     --------
@@ -116,16 +120,16 @@ def analyze_recording(
     >>> "no_windows" in [caution.code for caution in result.cautions]
     True
     """
-    recording = recording if isinstance(recording, Recording) else open_recording(recording)
+    recording = as_recording(recording)
     span, settings = span_of(recording, start_s, duration_s), settings or Settings()
     origin, setup = Origin.of(recording, span), Setup.of(recording)
     if origin.carriers_hz and origin.carriers_hz[0] != recording.frequency_hz:  # retuned since its start
         setup = replace(setup, frequency_hz=origin.carriers_hz[0])
     setup = complete_setup(setup, recording.path, serial=serial, gains_db=gain_db, frequency_hz=frequency_hz)
     with collecting() as heard, ExitStack() as stack:
-        if calibration := calibration or stored_calibration(recording):
-            settings = calibration.apply(settings, setup)
-            origin = replace(origin, k_ceilings_db=calibration.k_ceiling_db(setup))
+        if applied := as_calibration(calibration) or stored_calibration(recording):
+            settings = applied.apply(settings, setup)
+            origin = replace(origin, k_ceilings_db=applied.k_ceiling_db(setup))
         sinks = [on_windows] if on_windows else []
         if windows_csv is not None:
             table = WindowsCsv(os.fspath(windows_csv), recording.channels, settings.calibrated)
@@ -148,7 +152,7 @@ def analyze_recording(
         sample_start=span.start,
         frequency_hz=next(iter(origin.carriers_hz), setup.frequency_hz),
         simulated=recording.simulated,
-        calibration=calibration.name if calibration else None,
+        calibration=applied.name if applied else None,
         cautions=cautions,
     )
     return Analysis(

@@ -232,3 +232,8 @@ def load_codebook(source: str | Path) -> Codebook:
     table = parse_table(text, source, expect=(*_BEAM, *_AZIMUTH, "elevation_deg"))
     elevation = table.numbers("elevation_deg", required=True) if table.filled("elevation_deg") else None
     return Codebook(str(source), table.integers(*_BEAM), table.numbers(*_AZIMUTH, required=True), elevation)
+
+
+def as_codebook(given: Codebook | str | Path | None) -> Codebook | None:
+    """``given``, loaded if it is a name or a path."""
+    return given if given is None or isinstance(given, Codebook) else load_codebook(given)

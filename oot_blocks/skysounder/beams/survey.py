@@ -11,7 +11,13 @@ from skysounder.beams.ranking import best_sweeps, ranked_rows
 from skysounder.cautions import Caution, beyond_range, lines
 from skysounder.checks import whole, within
 from skysounder.errors import InputError
-from skysounder.models.pathloss import PathLossFit, fit_abg, fit_close_in, fit_floating_intercept
+from skysounder.models.pathloss import (
+    PathLossFit,
+    checked_frequency_hz,
+    fit_abg,
+    fit_close_in,
+    fit_floating_intercept,
+)
 from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
 from skysounder.models.pathloss_standards import MIN_HEIGHT_M, STANDARDS, oxygen_loss_db
 
@@ -197,7 +203,7 @@ def _ranks(points: LossPoints, most: int, confidence: float) -> Iterator[Rank]:
 def _with_carrier(points: LossPoints, frequency_hz: float | None, cautions: list[Caution]) -> LossPoints:
     unknown = np.isnan(points.frequency_hz)
     if frequency_hz is not None:
-        within("the frequency", frequency_hz / 1e9, 1e-3, 1e4, "GHz")
+        checked_frequency_hz(frequency_hz)
         if not unknown.any() and not np.allclose(points.frequency_hz, frequency_hz):
             cautions.append(
                 Caution(

@@ -1,5 +1,6 @@
 """Every metric of every window as messages, from the estimator that `analyze` uses."""
 
+import itertools
 import threading
 import time
 from collections.abc import Callable
@@ -31,7 +32,10 @@ from skysounder.sample_time import time_after
 MAX_BACKLOG_S = 2.0
 MAX_GATHER_S = 1.0
 # How often a listener hears the cautions. They are repeated, as it may have joined late.
-CAUTIONS_INTERVAL_S = 5.0
+# Under the time for which `monitor --json` listens.
+CAUTIONS_INTERVAL_S = 2.0
+# Judging costs a summary, so the events between two judgements only repeat the list.
+_EVENTS_PER_JUDGEMENT = 3
 _MAX_WAIT_S = 1.0
 _DROPPED = Caution(
     "windows_dropped",
@@ -141,7 +145,9 @@ class metrics(Kept, gr.sync_block):
         self._measuring = threading.Lock()
         self._flag_runs = FlagRuns(self._window)
         self._windows_done = self._resume_at = self._reported_drops = 0
-        self._abandoned = self._cautioned = False
+        self._abandoned = False
+        self._cautions_sent: list[Caution] = []
+        self._turns = itertools.cycle(range(_EVENTS_PER_JUDGEMENT))
         self._summarise, self._skipped, self._cautions_due_s = summarise, 0, 0.0
         dsp.warm_up()
 
@@ -315,12 +321,12 @@ class metrics(Kept, gr.sync_block):
         self._cautions_due_s = time.monotonic() + CAUTIONS_INTERVAL_S
         if not (self._summarise and has_listener(self, _EVENT)):
             return
-        cautions = self.cautions()
+        cautions = self.cautions() if final or next(self._turns) == 0 else self._cautions_sent
         # An empty list is news only where it withdraws an earlier one.
-        if cautions or self._cautioned:
+        if cautions or self._cautions_sent:
             text = f"cautions: {', '.join(dict.fromkeys(caution.code for caution in cautions)) or 'none'}"
             self._tell("cautions", text, cautions=[caution.document() for caution in cautions], final=final)
-        self._cautioned = bool(cautions)
+        self._cautions_sent = cautions
 
     def _annotate(self, runs: list[Annotation]) -> None:
         for run in runs:

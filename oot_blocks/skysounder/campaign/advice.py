@@ -99,7 +99,9 @@ def _faults(hover: HoverResult) -> Iterator[str]:
         if "no_tone" in channel.flags:
             reasons = reasons[:1]
         elif channel.snr_db is not None and channel.snr_db < MIN_SNR_DB:
-            reasons.append(f"the SNR is {channel.snr_db:.1f} dB: raise the power or the gain")
+            reasons.append(
+                f"the SNR is {channel.snr_db:.1f} dB: raise the power or the gain, or find the interference"
+            )
         elif "noise_limited" in channel.flags:
             reasons.append("noise hides the scatter, so K is only a bound: raise the power")
         elif channel.k_interval_db and channel.k_db is not None and channel.k_db >= MIN_JUDGED_K_DB:

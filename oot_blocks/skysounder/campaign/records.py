@@ -15,7 +15,7 @@ FLAG_CAUTIONS = {
         Caution(
             "overhead",
             "above 80 degrees, where the models have no value, so it is left out of the fits",
-            "use its own figures, not the models'",
+            "report what was measured there by itself",
         ),
         Caution(
             "clock_suspect",

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from skysounder.campaign.advice import slips
 from skysounder.campaign.cache import Cache
-from skysounder.campaign.description import Campaign, Flight
+from skysounder.campaign.description import Campaign, Flight, load_campaign
 from skysounder.campaign.measure import measure_flight
 from skysounder.campaign.records import FlightResult
 from skysounder.campaign.result import CampaignResult
@@ -23,7 +23,7 @@ _BYTES_PER_JOB = 256 << 20
 
 
 def run_campaign(
-    campaign: Campaign,
+    campaign: Campaign | str | Path,
     *,
     cache_dir: str | Path | None = None,
     fresh: bool = False,
@@ -35,8 +35,8 @@ def run_campaign(
 
     Parameters
     ----------
-    campaign : Campaign
-        From `load_campaign`.
+    campaign : Campaign or path
+        A campaign file, or what `load_campaign` made of one.
     cache_dir : str or path, optional
         Each flight is kept here as it finishes, and reused while nothing has changed. By default nothing is
         kept.
@@ -58,13 +58,14 @@ def run_campaign(
     Raises
     ------
     InputError
-        If ``jobs`` is out of range, the pattern file cannot be used, or the cluster does not answer, has no
-        workers or runs another version.
+        If ``jobs`` is out of range, the campaign or pattern file cannot be used, or the cluster does not
+        answer, has no workers or runs another version.
     MissingDependencyError
         If a scheduler is given and Dask is not installed.
     """
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"cannot run {jobs} jobs; give 1 to {MAX_JOBS}")
+    campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
     with collecting() as of_pattern:
         pattern = None if campaign.pattern is None else read_effective_pattern(campaign.pattern)
     cache = None if cache_dir is None else Cache(Path(cache_dir))

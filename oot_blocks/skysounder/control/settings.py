@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from skysounder.beams import METHODS, Codebook
+from skysounder.beams.codebooks import as_codebook
 from skysounder.bridge import CONTROLLER_ENDPOINT, FLOWGRAPH_ENDPOINT
-from skysounder.checks import one_of, whole, within
+from skysounder.checks import listed, one_of, whole, within
 from skysounder.control.backends.config import BUILDERS
 from skysounder.control.loop import EXTERNAL
 from skysounder.errors import InputError
 from skysounder.flight import Position
-from skysounder.flight.geometry import check_position
+from skysounder.flight.geometry import as_position
 from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
 
 _RANGES = {
@@ -119,5 +121,14 @@ class ControllerSettings:
             raise InputError(
                 "--other places the receiver, and the transmitter has no place; give --position too"
             )
-        if isinstance(self.other, Position):
-            check_position("--other", self.other)
+        # A script may name these as the command line does.
+        named: dict[str, Any] = {
+            "sweeps": tuple(map(Path, listed(self.sweeps))),
+            "codebook": as_codebook(self.codebook),
+            "rx_codebook": as_codebook(self.rx_codebook),
+            **{name: Path(path) for name in ("config", "pattern", "keys") if (path := getattr(self, name))},
+        }
+        if self.other is not None and not isinstance(self.other, str):
+            named["other"] = as_position("--other", self.other)
+        for name, value in named.items():
+            object.__setattr__(self, name, value)

@@ -1,5 +1,6 @@
 """Where the two ends of a link stand to each other. Angles are in degrees, headings clockwise from north."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 import pymap3d
 from numpy.typing import ArrayLike
 
-from skysounder.checks import within
+from skysounder.checks import listed, within
+from skysounder.errors import InputError
 from skysounder.units import wrap_deg
 
 
@@ -77,6 +79,16 @@ def check_position(name: str, place: Position) -> None:
     within(f"the latitude of {name}", place.latitude, -90, 90, "degrees")
     within(f"the longitude of {name}", place.longitude, -360, 360, "degrees")
     within(f"the height of {name}", place.height_m, -1e5, 1e5, "m")
+
+
+def as_position(name: str, given: Position | Sequence[float]) -> Position:
+    """A place on Earth, which may be given as its latitude, longitude and height."""
+    if not isinstance(given, Position):
+        if len(values := listed(given)) != 3:
+            raise InputError(f"{name} is {given!r:.40}; give a latitude, a longitude and a height")
+        given = Position(*values)
+    check_position(name, given)
+    return given
 
 
 def compass_deg(angle_deg: ArrayLike) -> Any:

@@ -36,7 +36,8 @@ _NO_ATTITUDE = Caution(
 )
 _SHORT = Caution(
     "short_hovers",
-    "the hovers are short beside the correlation time, so it and the variances read low",
+    f"the hovers last under {_ENOUGH_CORRELATION_TIMES:g} correlation times, so that time and the variances "
+    "read low",
     "hover for longer",
 )
 _GROUNDED = Caution(

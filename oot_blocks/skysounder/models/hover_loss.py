@@ -194,7 +194,7 @@ class HoverLink:
 
     def __post_init__(self) -> None:
         within("the distance", self.distance_m, 0.01, 1e6, "m")
-        within("the frequency", self.frequency_hz / 1e9, 0.01, 1000, "GHz")
+        within("the frequency", self.frequency_hz, 1e7, 1e12, "Hz")
         if self.distance_m < MIN_DISTANCE_SIGMAS * max(self.sigma_m):
             warn_of_range(
                 Caution(

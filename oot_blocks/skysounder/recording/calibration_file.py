@@ -104,6 +104,11 @@ def load_calibration(source: str | os.PathLike[str]) -> Calibration:
     return _calibration(read_yaml(Path(source)), str(source))
 
 
+def as_calibration(given: Calibration | str | os.PathLike[str] | None) -> Calibration | None:
+    """``given``, loaded if it is a path or ``"volts"``."""
+    return given if given is None or isinstance(given, Calibration) else load_calibration(given)
+
+
 def stored_calibration(recording: Recording) -> Calibration | None:
     """The calibration that `capture` stored with a recording, if any.
 

@@ -19,7 +19,10 @@ _RAW_SUFFIXES = {
 _COMPRESSED = (".gz", ".xz", ".bz2", ".zip", ".zst", ".tgz", ".7z")
 # Their headers would be read as huge samples, and their own datatype and layout ignored.
 _CONTAINERS = {
-    b"\x93NUMPY": "a NumPy array; save bare samples with x.astype('complex64').tofile('x.c64')",
+    b"\x93NUMPY": (
+        "a NumPy array; save one channel with x.astype('complex64').tofile('x.c64'), or several with "
+        "skysounder.recording.CollectionWriter"
+    ),
     b"MATLAB ": "a MATLAB file; save bare samples with fwrite, I and Q in turn",
     b"\x89HDF\r\n": "an HDF5 file; export its samples as raw I/Q or SigMF",
     b"RIFF": "a WAV file; strip its header, as in 'sox x.wav -t f32 x.c64'",

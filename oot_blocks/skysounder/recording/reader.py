@@ -408,3 +408,8 @@ def _open(located: Located, sample_rate_hz: float | None, datatype: str | None) 
     )
     _warn(located, recording)
     return recording
+
+
+def as_recording(given: Recording | str | os.PathLike[str]) -> Recording:
+    """``given``, opened if it is a path."""
+    return given if isinstance(given, Recording) else open_recording(given)

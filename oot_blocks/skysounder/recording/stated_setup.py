@@ -13,7 +13,7 @@ def complete_setup(
     source: object,
     *,
     serial: str | None,
-    gains_db: Sequence[float] | None,
+    gains_db: float | Sequence[float] | None,
     frequency_hz: float | None,
 ) -> Setup:
     """``setup`` with what it lacks filled in. A flag that contradicts the recording is refused."""

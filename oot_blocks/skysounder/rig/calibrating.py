@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from skysounder.cautions import Caution, warn
-from skysounder.checks import one_each, one_of, within
+from skysounder.checks import listed, one_each, one_of, within
 from skysounder.errors import DeviceError, InputError
 from skysounder.hardware.settings import RadioSettings, check_gain
 from skysounder.radio import Control, ReceiverSettings, TransmitterSettings, transmit
 from skysounder.recording import Calibration, Feed, Point, Recording, load_calibration, save_calibration
 from skysounder.recording.calibration import TABLES
+from skysounder.recording.reader import as_recording
 from skysounder.recording.stated_setup import complete_setup
 from skysounder.rig.bench import (
     add_points,
@@ -33,6 +34,9 @@ FEED_SETTINGS = ("rx_cable_loss_db", "rx_antenna_gain_dbi", "tx_cable_loss_db", 
 MAX_INPUT_DBM, MAX_OUTPUT_DBM = -15.0, 20.0
 MIN_INPUT_DBM = -150.0
 
+_Numbers = float | Sequence[float]
+_Named = Recording | str | os.PathLike[str]
+
 
 def highest_input_dbm(receiver: ReceiverSettings) -> float:
     """The most that may be fed to a receive port."""
@@ -45,10 +49,10 @@ def with_feeds(calibration: Calibration, given: Mapping[str, Any]) -> Calibratio
     for name in FEED_SETTINGS:
         if (value := given.get(name)) is None:
             continue
-        flag, key, values = "--" + name.replace("_", "-"), name[3:], value if name[0] == "r" else [value]
+        flag, key, values = "--" + name.replace("_", "-"), name[3:], listed(value)
         within(flag, values, 0 if "loss" in key else -100, 100, "dB")
         if name[0] == "t":
-            transmit = replace(transmit, **{key: value})
+            transmit = replace(transmit, **{key: one_each(flag, values, 1, "transmitter")[0]})
             continue
         if len(receive) <= 1:
             receive = (receive or [Feed()]) * len(values)
@@ -68,7 +72,7 @@ class Bench:
         The calibration file. It is made if it does not exist.
     attenuation_db : float, optional
         The loss of the cables, pads and splitter between the source and the port.
-    channels : sequence of int, optional
+    channels : int or sequence, optional
         The channels that are connected. By default, all within 10 dB of the strongest.
     duration_s : float, optional
         Of each measurement: by default 4 s on a radio, and the whole of a recording.
@@ -92,11 +96,15 @@ class Bench:
         path: str | os.PathLike[str],
         *,
         attenuation_db: float | None = None,
-        channels: Sequence[int] | None = None,
+        channels: int | Sequence[int] | None = None,
         duration_s: float | None = None,
         feeds: Mapping[str, Any] | None = None,
     ) -> None:
-        self._path, self._channels, self._duration_s = Path(path), channels, duration_s
+        self._path, self._channels, self._duration_s = (
+            Path(path),
+            None if channels is None else listed(channels),
+            duration_s,
+        )
         self._knows_loss, self._loss_db = attenuation_db is not None, attenuation_db or 0.0
         within("--attenuation-db", self._loss_db, 0, 200, "dB")
         if self._path.is_dir() or str(path).lower() == "volts":
@@ -107,8 +115,8 @@ class Bench:
     def set_feeds(
         self,
         *,
-        rx_cable_loss_db: Sequence[float] | None = None,
-        rx_antenna_gain_dbi: Sequence[float] | None = None,
+        rx_cable_loss_db: _Numbers | None = None,
+        rx_antenna_gain_dbi: _Numbers | None = None,
         tx_cable_loss_db: float | None = None,
         tx_antenna_gain_dbi: float | None = None,
     ) -> None:
@@ -116,7 +124,7 @@ class Bench:
 
         Parameters
         ----------
-        rx_cable_loss_db, rx_antenna_gain_dbi : sequence of float, optional
+        rx_cable_loss_db, rx_antenna_gain_dbi : float or sequence, optional
             The receiver's loss in dB and gain in dBi: one value for all channels, or one for each.
         tx_cable_loss_db, tx_antenna_gain_dbi : float, optional
             The transmitter's.
@@ -127,12 +135,12 @@ class Bench:
     def from_recordings(
         self,
         step: str,
-        recordings: Sequence[Recording],
+        recordings: _Named | Sequence[_Named],
         *,
-        input_dbm: Sequence[float] | None = None,
-        tx_gain_db: Sequence[float] | None = None,
+        input_dbm: _Numbers | None = None,
+        tx_gain_db: _Numbers | None = None,
         serial: str | None = None,
-        gain_db: Sequence[float] | None = None,
+        gain_db: _Numbers | None = None,
         frequency_hz: float | None = None,
     ) -> None:
         """Do one step from recordings of it.
@@ -141,11 +149,11 @@ class Bench:
         ----------
         step : str
             ``noise``, ``level``, ``imbalance``, ``k-ceiling`` or ``transmitter``.
-        recordings : sequence of Recording
+        recordings : Recording or path, or a sequence of them
             Repeats at one setting are averaged.
-        input_dbm : sequence of float
+        input_dbm : float or sequence
             For ``level``: the tone's level before the attenuation, for all recordings or each.
-        tx_gain_db : sequence of float
+        tx_gain_db : float or sequence
             For ``transmitter``: its gain in each recording, which the calibrated receiver made.
         serial : str, optional
             Of the radio that is being calibrated, where the recordings do not say.
@@ -153,12 +161,13 @@ class Bench:
             The receiver's gains in dB and the carrier in Hz, likewise.
         """
         one_of("the step", step, (*RECEIVER_STEPS, "transmitter"))
+        opened = [as_recording(recording) for recording in listed(recordings)]
         stated: dict[str, Any] = {"gains_db": gain_db, "frequency_hz": frequency_hz}
         if step == "transmitter":
-            gains_db = _gain_for_each(tx_gain_db, len(recordings))
+            gains_db = _gain_for_each(tx_gain_db, len(opened))
             if not self._knows_loss:
                 raise InputError("the loss between the two radios is unknown; give it with --attenuation-db")
-            heard = [self._observe(recording, serial=None, **stated) for recording in recordings]
+            heard = [self._observe(recording, serial=None, **stated) for recording in opened]
             points = [
                 measure_transmitter(
                     seen, self.calibration, gain, self._loss_db, serial=serial, channels=self._channels
@@ -166,8 +175,8 @@ class Bench:
                 for gain, seen in zip(gains_db, heard, strict=True)
             ]
         else:
-            inputs_dbm = self._at_port_dbm(step, input_dbm, len(recordings))
-            heard = [self._observe(recording, serial=serial, **stated) for recording in recordings]
+            inputs_dbm = self._at_port_dbm(step, input_dbm, len(opened))
+            heard = [self._observe(recording, serial=serial, **stated) for recording in opened]
             points = [
                 p for seen, dbm in zip(heard, inputs_dbm, strict=True) for p in self._measure(step, seen, dbm)
             ]
@@ -175,8 +184,8 @@ class Bench:
 
     def from_meter(
         self,
-        tx_gain_db: Sequence[float],
-        meter_dbm: Sequence[float],
+        tx_gain_db: _Numbers,
+        meter_dbm: _Numbers,
         *,
         frequency_hz: float = RadioSettings.frequency_hz,
         serial: str | None = None,
@@ -185,14 +194,15 @@ class Bench:
 
         Parameters
         ----------
-        tx_gain_db, meter_dbm : sequence of float
+        tx_gain_db, meter_dbm : float or sequence
             The transmit gains in dB, and the reading in dBm behind the attenuation at each.
         frequency_hz : float
             The carrier.
         serial : str, optional
             The transmitter's.
         """
-        readings = zip(_gain_for_each(tx_gain_db, len(meter_dbm)), meter_dbm, strict=True)
+        read_dbm = listed(meter_dbm)
+        readings = zip(_gain_for_each(tx_gain_db, len(read_dbm)), read_dbm, strict=True)
         points = [
             transmitter_point(gain_db, dbm + self._loss_db, frequency_hz, serial=serial)
             for gain_db, dbm in readings
@@ -205,7 +215,7 @@ class Bench:
         receiver: ReceiverSettings,
         *,
         input_dbm: float | None = None,
-        sweep_db: Sequence[float] = (),
+        sweep_db: _Numbers = (),
         swap_cables: Callable[[], bool] | None = None,
         progress: Callable[[ReceiverSettings], object] | None = None,
     ) -> None:
@@ -219,7 +229,7 @@ class Bench:
             The radio, as it will fly.
         input_dbm : float
             For ``level``: the tone's level before the attenuation.
-        sweep_db : sequence of float
+        sweep_db : float or sequence
             Repeat the step at each of these gains. One at which it fails is left out, with a caution.
         swap_cables : callable, optional
             For ``imbalance`` on two channels: called after the first measurement. If it returns true, the
@@ -242,7 +252,7 @@ class Bench:
             )
         # A bench has no sky, and a level needs no exact time.
         receiver = replace(receiver, time_source="host")
-        setups = [replace(receiver, gain_db=(gain_db,)) for gain_db in sweep_db] or [receiver]
+        setups = [replace(receiver, gain_db=(gain_db,)) for gain_db in listed(sweep_db)] or [receiver]
         points = self._sweep(step, setups, port_dbm, progress)
         if step == "imbalance" and receiver.channels == 2 and swap_cables and swap_cables():
             points += self._sweep(step, setups, None, progress)
@@ -251,7 +261,7 @@ class Bench:
     def from_transmitter(
         self,
         transmitter: TransmitterSettings,
-        tx_gain_db: Sequence[float],
+        tx_gain_db: _Numbers,
         read_dbm: Callable[[float], float],
     ) -> None:
         """Do the transmitter's step on a radio. This has not been tried on hardware.
@@ -260,7 +270,7 @@ class Bench:
         ----------
         transmitter : TransmitterSettings
             The radio. Its ``duration_s`` limits the tone at each gain.
-        tx_gain_db : sequence of float
+        tx_gain_db : float or sequence
             The gains to send at.
         read_dbm : callable
             Gets each gain once the tone is on, and returns the power at the port in dBm. The tone then stops.
@@ -270,7 +280,7 @@ class Bench:
         DeviceError
             If the radio fails.
         """
-        setups = [replace(transmitter, gain_db=gain_db, power_dbm=None) for gain_db in tx_gain_db]
+        setups = [replace(transmitter, gain_db=gain_db, power_dbm=None) for gain_db in listed(tx_gain_db)]
         self._add("transmitter", [_while_sending(settings, read_dbm) for settings in setups])
 
     def _at_port_dbm(self, step: str, input_dbm: Any, count: int) -> list[float | None]:
@@ -341,10 +351,11 @@ class Bench:
         self.calibration = calibration
 
 
-def _gain_for_each(gains_db: Sequence[float] | None, readings: int) -> Sequence[float]:
-    if gains_db is None or len(gains_db) != readings:
+def _gain_for_each(given_db: _Numbers | None, readings: int) -> list[float]:
+    gains_db = [] if given_db is None else listed(given_db)
+    if len(gains_db) != readings:
         raise InputError(
-            f"--tx-gain-db has {len(gains_db or ())} values for {readings} readings; give one for each"
+            f"--tx-gain-db has {len(gains_db)} values for {readings} readings; give one for each"
         )
     for gain_db in gains_db:
         check_gain(gain_db)

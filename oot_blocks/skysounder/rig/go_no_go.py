@@ -1,5 +1,6 @@
 """The whole check before take-off."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from skysounder.dsp import Settings
 from skysounder.errors import DeviceError
 from skysounder.radio import ReceiverSettings
 from skysounder.recording import Calibration, Recording, stored_calibration
+from skysounder.recording.calibration_file import as_calibration
+from skysounder.recording.reader import as_recording
 from skysounder.rig.host_checks import check_battery, check_disk
 from skysounder.rig.observation import observe
 from skysounder.rig.preflight import Limits, check_calibration, check_receiver
@@ -49,13 +52,13 @@ class Preflight:
 
 
 def run_preflight(
-    source: Recording | ReceiverSettings,
+    source: Recording | str | os.PathLike[str] | ReceiverSettings,
     *,
-    calibration: Calibration | None = None,
+    calibration: Calibration | str | os.PathLike[str] | None = None,
     settings: Settings | None = None,
     limits: Limits | None = None,
     duration_s: float | None = None,
-    out: Path | None = None,
+    out: str | os.PathLike[str] | None = None,
     flight_s: float = FLIGHT_S,
     strict: bool = False,
 ) -> Preflight:
@@ -63,9 +66,9 @@ def run_preflight(
 
     Parameters
     ----------
-    source : Recording or ReceiverSettings
+    source : Recording, path or ReceiverSettings
         A recording, or the radio to open. One that cannot be opened is a failed check, not an error.
-    calibration : Calibration, optional
+    calibration : Calibration or path, optional
         By default the one stored with a recording, if any.
     settings : Settings, optional
         The estimators' settings.
@@ -73,7 +76,7 @@ def run_preflight(
         The least SNR and headroom.
     duration_s : float, optional
         How long to listen: by default 4 s on a radio, and the whole of a recording.
-    out : Path, optional
+    out : path, optional
         The folder that the capture will get. By default only the current folder's disk is judged.
     flight_s : float
         The seconds of recording that the disk must hold.
@@ -87,12 +90,14 @@ def run_preflight(
     Raises
     ------
     InputError
-        If a setting is out of range.
+        If a setting is out of range, or a file cannot be used.
     """
-    settings = settings or Settings()
+    source = source if isinstance(source, ReceiverSettings) else as_recording(source)
+    settings, calibration = settings or Settings(), as_calibration(calibration)
+    folder = None if out is None else Path(out)
     if calibration is None and isinstance(source, Recording):
         calibration = stored_calibration(source)
-    host = [check_disk(out, source.sample_rate_hz, source.channels, flight_s), check_battery()]
+    host = [check_disk(folder, source.sample_rate_hz, source.channels, flight_s), check_battery()]
     try:
         with collecting(with_workers=True) as cautions:
             seen = observe(source, duration_s=duration_s, settings=settings)

@@ -1,7 +1,7 @@
 """Everything that `log` works out from a flight log."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from skysounder.cautions import Caution
 from skysounder.checks import within
 from skysounder.flight import Hover, HoverMotion, HoverRule, Position, Track, find_hovers, read_log
-from skysounder.flight.geometry import check_position
+from skysounder.flight.geometry import as_position
 from skysounder.flight.statistics import steady_statistics
 from skysounder.studies.study import Study, concluded
 from skysounder.utc import NS_PER_S, format_utc
@@ -78,7 +78,7 @@ def study_log(
     heading_log: _File | None = None,
     rule: HoverRule | None = None,
     other_log: _File | None = None,
-    other: Position | None = None,
+    other: Position | Sequence[float] | None = None,
     bearing_deg: float | None = None,
 ) -> LogStudy:
     """Read a flight log, find its hovers and pool their motion, as the ``log`` command does.
@@ -95,8 +95,9 @@ def study_log(
         What counts as a hover.
     other_log : path, optional
         A second drone's log. A hover lasts only while that drone is steady too.
-    other : Position, optional
-        The other end of the link, with its height on the log's datum. It sets the axes of the statistics.
+    other : Position or sequence, optional
+        The other end of the link: its latitude, longitude and height on the log's datum. It sets the axes
+        of the statistics.
     bearing_deg : float, optional
         Without it, the link's direction clockwise from north. By default along the drone's nose.
 
@@ -108,14 +109,11 @@ def study_log(
     Raises
     ------
     InputError
-        If a log cannot be understood, or the logs do not overlap.
-    OSError
-        If a log cannot be opened.
+        If a log cannot be used, or the logs do not overlap.
     """
     if bearing_deg is not None:
         within("--bearing-deg", bearing_deg, -360, 360, "degrees")
-    if other is not None:
-        check_position("--other", other)
+    toward = None if other is None else as_position("--other", other)
     hover_rule = rule or HoverRule()
 
     def read(file: _File, **options: Any) -> Track:
@@ -126,7 +124,7 @@ def study_log(
         if heading_log:
             track = track.with_attitude(read(heading_log))
         hovers = find_hovers(track, read(other_log) if other_log else None, rule=hover_rule)
-        motion = steady_statistics(track, hovers, toward=other, bearing_deg=bearing_deg) if hovers else None
+        motion = steady_statistics(track, hovers, toward=toward, bearing_deg=bearing_deg) if hovers else None
         return LogStudy(track, hover_rule, hovers, motion)
 
     return concluded(set_up)

@@ -6,12 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
-import numpy as np
-
 from skysounder.beams.loss_file import MeasuredLosses, read_losses
 from skysounder.beams.pattern_file import read_pattern
 from skysounder.cautions import Caution, sentence, warn
-from skysounder.checks import one_each, one_of
+from skysounder.checks import finite_number, one_each, one_of
 from skysounder.errors import InputError
 from skysounder.models.hover import FIXED, GPS
 from skysounder.models.hover_distribution import (
@@ -23,7 +21,6 @@ from skysounder.models.hover_distribution import (
     model_error,
 )
 from skysounder.models.hover_loss import (
-    M600_AIRFRAME_LOSS_DB,
     BeamPair,
     End,
     HoverLink,
@@ -36,7 +33,7 @@ from skysounder.models.pathloss_standards import oxygen_loss_db
 from skysounder.models.patterns import Pattern, synthesised_pattern
 from skysounder.models.patterns import airframe_loss_db as loss_between
 from skysounder.models.rates import NO_LINK, phy_rate_mbps, planner_throughput_mbps
-from skysounder.studies.motion import NamedHover, hover_from
+from skysounder.studies.motion import NamedHover, airframes_db, hover_from
 from skysounder.studies.study import NOTABLE_OXYGEN_DB, Study, concluded
 
 FORMAT = "skysounder-hover-loss/1"
@@ -236,7 +233,7 @@ def study_hover_loss(
     airframe_loss_db: float | Sequence[float] | None = None,
     mounting_deg: float | Sequence[float] = 0.0,
     correlation_time_s: float | None = None,
-    pair: BeamPair | None = None,
+    pair: BeamPair | Sequence[float] | None = None,
     sweep: SweptPair | None = None,
     beamwidth_deg: float | Sequence[float] = 2.8,
     elevation_beamwidth_deg: float | Sequence[float] = 50.0,
@@ -270,9 +267,9 @@ def study_hover_loss(
         The steering angle that faces the other end.
     correlation_time_s : float, optional
         Of the motion; it adds how a sweep ages. By default the log's.
-    pair : BeamPair, optional
-        A fixed pair. By default the answer is for the pair that ``sweep`` picks.
-    sweep : SweptPair, optional
+    pair : BeamPair or pair, optional
+        Fixed steering angles in degrees. By default the answer is for the pair that ``sweep`` picks.
+    sweep : models.hover_loss.SweptPair, optional
         The beams that are swept: by default within 14 degrees, in steps of 1.4.
     beamwidth_deg, elevation_beamwidth_deg : float or pair
         The half-power widths of synthesised patterns.
@@ -300,13 +297,17 @@ def study_hover_loss(
 
     Examples
     --------
-    >>> study = study_hover_loss(6, "fixed", pair=BeamPair(0, 0))
+    >>> study = study_hover_loss(6, "fixed", pair=(0, 0))
     >>> abs(round(study.document()["mean_hover_loss_db"], 6))
     0.0
     """
     one_of("the rate table", rate_table, ("firmware", "planner"))
     if snr_db is not None and budget_db is not None:
         raise InputError("both snr_db and budget_db are given; give one of them")
+    finite_number("the distance", distance_m)
+    fixed = (
+        pair if pair is None or isinstance(pair, BeamPair) else BeamPair(*one_each("pair", pair, 2, "end"))
+    )
     widths_deg = one_each("--beamwidth-deg", beamwidth_deg, 2, "end")
     upwards_deg = one_each("--elevation-beamwidth-deg", elevation_beamwidth_deg, 2, "end")
     mountings_deg = one_each("--mounting-deg", mounting_deg, 2, "end")
@@ -322,11 +323,11 @@ def study_hover_loss(
             flown.append(ideal[-1] if motion is FIXED else on_drone)
         flies = [motion is not FIXED for motion in hovers]
         if airframe_loss_db is None and static_pattern and aerial_pattern:
-            airframes_db = [
+            losses_db = [
                 loss_between(*both) * flying for *both, flying in zip(ideal, flown, flies, strict=True)
             ]
         else:
-            airframes_db = _airframes_db(airframe_loss_db, flies)
+            losses_db = airframes_db(airframe_loss_db, flies)
         if aerial_pattern and not static_pattern and airframe_loss_db is None:
             text = (
                 "without --static-pattern the airframe loss does not follow from the file; it is the default"
@@ -335,14 +336,14 @@ def study_hover_loss(
         tx, rx = (
             End(motion, pattern=pattern, airframe_loss_db=loss_db, mounting_deg=angle_deg)
             for motion, pattern, loss_db, angle_deg in zip(
-                hovers, flown, airframes_db, mountings_deg, strict=True
+                hovers, flown, losses_db, mountings_deg, strict=True
             )
         )
         link = HoverLink(distance_m, tx, rx, frequency_hz=frequency_hz)
         return HoverStudy(
             link,
             sweep or SweptPair(),
-            pair,
+            fixed,
             (ideal[0], ideal[1]),
             snr_db if budget_db is None else budget_db - link.free_space_db - link.airframe_db,
             rate_table,
@@ -351,11 +352,3 @@ def study_hover_loss(
         )
 
     return concluded(set_up)
-
-
-def _airframes_db(given: float | Sequence[float] | None, flies: list[bool]) -> list[float]:
-    """Each end's loss. One value is that of both together, and goes to the first end that flies."""
-    values = np.ravel(M600_AIRFRAME_LOSS_DB * any(flies) if given is None else given).tolist()
-    if len(values) != 1:
-        return one_each("--airframe-loss-db", values, 2, "end")
-    return [0.0, values[0]] if flies == [False, True] else [values[0], 0.0]

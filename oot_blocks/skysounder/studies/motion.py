@@ -1,14 +1,16 @@
-"""A drone's motion as the user names it: a preset, a flight log, or some hovers of one."""
+"""A link's ends as the user names them: their motion, by a preset or a log, and their airframes' loss."""
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from skysounder.cautions import warn
-from skysounder.checks import within
+from skysounder.checks import listed, one_each, within
 from skysounder.errors import InputError
 from skysounder.flight import Hover, Track, find_hovers, hover_statistics, read_log
 from skysounder.models.hover import PRESETS, HoverStatistics
+from skysounder.models.hover_loss import M600_AIRFRAME_LOSS_DB
 
 NamedHover = HoverStatistics | str | os.PathLike[str]
 
@@ -45,3 +47,11 @@ def hover_from(named: NamedHover, *, bearing_deg: float | None = None) -> HoverS
     return motion.for_model(
         f"{os.path.basename(text)} ({motion.duration_s:.0f} s)", simulated=track.simulated
     )
+
+
+def airframes_db(given: float | Sequence[float] | None, flies: list[bool]) -> list[float]:
+    """Each end's loss. One value is that of both together, and goes to the first end that flies."""
+    values = listed(M600_AIRFRAME_LOSS_DB * any(flies) if given is None else given)
+    if len(values) != 1:
+        return one_each("--airframe-loss-db", values, 2, "end")
+    return [0.0, values[0]] if flies == [False, True] else [values[0], 0.0]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from skysounder.beams import Codebook
+from skysounder.beams.codebooks import as_codebook
 from skysounder.beams.loss_points import read_loss_points
 from skysounder.beams.ranking import ranked_rows
 from skysounder.beams.survey import DEFAULT_HEIGHT_M, Fits, Survey, fit_survey
@@ -110,8 +111,8 @@ def study_path_loss(
     confidence: float = 0.95,
     altitude_step_m: float | None = None,
     base_height_m: float | None = None,
-    codebook: Codebook | None = None,
-    rx_codebook: Codebook | None = None,
+    codebook: Codebook | str | Path | None = None,
+    rx_codebook: Codebook | str | Path | None = None,
 ) -> PathLossStudy:
     """Fit path-loss models to a file, as the ``pathloss`` command does.
 
@@ -131,7 +132,7 @@ def study_path_loss(
         Round the altitudes to this before grouping them.
     base_height_m : float, optional
         For the standards: the other end's height, if it is not as high as the drone.
-    codebook, rx_codebook : Codebook, optional
+    codebook, rx_codebook : Codebook, name or path, optional
         The beams' angles. By default the file's own, else the sounder's.
 
     Returns
@@ -146,7 +147,12 @@ def study_path_loss(
     """
 
     def set_up() -> PathLossStudy:
-        points = read_loss_points(Path(path), codebook=codebook, rx_codebook=rx_codebook, eirp_dbm=eirp_dbm)
+        points = read_loss_points(
+            Path(path),
+            codebook=as_codebook(codebook),
+            rx_codebook=as_codebook(rx_codebook),
+            eirp_dbm=eirp_dbm,
+        )
         survey = fit_survey(
             points,
             frequency_hz=frequency_hz,

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,18 +10,20 @@ from typing import Any
 import numpy as np
 
 from skysounder.beams import METHODS, Codebook, Selection, Sweep, compare, read_sweeps
+from skysounder.beams.codebooks import as_codebook
 from skysounder.beams.pattern_file import read_pattern
 from skysounder.beams.positions import join_logs
 from skysounder.cautions import Caution, lines
 from skysounder.checks import one_of, within
 from skysounder.errors import InputError
-from skysounder.flight import Position, read_log
+from skysounder.flight import Position, Track, read_log
+from skysounder.flight.geometry import as_position
 from skysounder.flight.statistics import displacement_statistics
 from skysounder.models.hover import FIXED, GPS, MAX_SIGMA_M, HoverStatistics
 from skysounder.models.hover_loss import End, HoverLink
 from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
 from skysounder.models.patterns import synthesised_pattern
-from skysounder.studies.motion import NamedHover, hover_from
+from skysounder.studies.motion import NamedHover, airframes_db, hover_from
 from skysounder.studies.study import Study, concluded
 from skysounder.studies.sweep_choice import SAME_DISTANCE, Wanted, pick_sweep
 
@@ -104,20 +107,20 @@ def study_selection(
     distance_m: float | None = None,
     hover: NamedHover | None = None,
     other_hover: NamedHover | None = None,
-    sweep_id: str | None = None,
+    sweep_id: str | int | None = None,
     altitude_m: float | None = None,
     log: _File | None = None,
-    other: Position | _File | None = None,
+    other: Position | Sequence[float] | _File | None = None,
     bearing_deg: float | None = None,
     clock_offset_s: float = 0.0,
     date_order: str | None = None,
     beamwidth_deg: float = 2.8,
     pattern: _File | None = None,
     rx_pattern: _File | None = None,
-    airframe_loss_db: float = 0.0,
+    airframe_loss_db: float | Sequence[float] = 0.0,
     frequency_hz: float | None = None,
-    codebook: Codebook | None = None,
-    rx_codebook: Codebook | None = None,
+    codebook: Codebook | str | Path | None = None,
+    rx_codebook: Codebook | str | Path | None = None,
     angle_sign: int | None = None,
 ) -> SelectionStudy:
     """Choose the beam pair to hold from a file of sweeps, as the ``select`` command does.
@@ -139,8 +142,8 @@ def study_selection(
         Which of several sweeps to use; the id ``all`` pools them. By default the last, else the strongest.
     log : path, optional
         The drone's flight log, which is joined to the sweep by time.
-    other : Position or path, optional
-        The other end's place, with its height as the log counts, or its own log.
+    other : Position, sequence or path, optional
+        The other end's latitude, longitude and height as the log counts it, or its own log.
     bearing_deg : float, optional
         Without that, its direction from the drone, clockwise from north. By default the drone's heading.
     clock_offset_s : float
@@ -151,11 +154,11 @@ def study_selection(
         The half-power width of synthesised patterns.
     pattern, rx_pattern : path, optional
         A measured pattern for both ends, and the receiver's if it differs.
-    airframe_loss_db : float
-        Of both ends together.
+    airframe_loss_db : float or pair
+        Of both ends together, or of each.
     frequency_hz : float, optional
         The carrier. By default the file's, else 60.48 GHz.
-    codebook, rx_codebook : Codebook, optional
+    codebook, rx_codebook : Codebook, name or path, optional
         The beams' angles. By default the file's own, else the sounder's.
     angle_sign : int, optional
         +1 if a positive angle steers to the radio's left, and -1 if to its right. By default +1 unless the
@@ -170,22 +173,25 @@ def study_selection(
     ------
     InputError
         If a file cannot be used, the log does not cover the sweep, or the distance is unknown.
-    OSError
-        If a log cannot be opened.
     """
     one_of("the method", method, METHODS)
     if log is None and (other is not None or bearing_deg is not None):
         raise InputError("--other, --other-log and --bearing-deg place a log's link; add --log")
     if distance_m is not None:
         within("the distance", distance_m, 0.01, 1e6, "m")
-    source = Path(path)
+    source, named = Path(path), None if sweep_id is None else str(sweep_id)
+    tx_loss_db, rx_loss_db = airframes_db(airframe_loss_db, [True, False])
 
     def set_up() -> SelectionStudy:
         sweeps = read_sweeps(
-            source, codebook=codebook, rx_codebook=rx_codebook, date_order=date_order, timed=log is not None
+            source,
+            codebook=as_codebook(codebook),
+            rx_codebook=as_codebook(rx_codebook),
+            date_order=date_order,
+            timed=log is not None,
         )
         assumed: list[Caution] = []
-        sweep = pick_sweep(sweeps, Wanted(source, sweep_id, distance_m, altitude_m), assumed)
+        sweep = pick_sweep(sweeps, Wanted(source, named, distance_m, altitude_m), assumed)
         placed = sweep.displacement_m is not None and not np.isnan(sweep.displacement_m).all()
         positions, found_m, rx_motion = "file" if placed else "none", sweep.distance_m, FIXED
         if log is None:
@@ -193,9 +199,12 @@ def study_selection(
         else:
             if sweep.utc_ns is None:
                 raise InputError(f"{source}: has no times to join the log by; add a time_utc column")
-            far = other if other is None or isinstance(other, Position) else read_log(Path(other))
             join = join_logs(
-                sweep, read_log(Path(log)), other=far, bearing_deg=bearing_deg, clock_offset_s=clock_offset_s
+                sweep,
+                read_log(Path(log)),
+                other=_other_end(other),
+                bearing_deg=bearing_deg,
+                clock_offset_s=clock_offset_s,
             )
             sweep, tx_motion, rx_motion, positions = join.sweep, join.hover, join.other_hover, "log"
             found_m = join.distance_m or found_m
@@ -206,10 +215,11 @@ def study_selection(
         tx_motion = (tx_motion or GPS) if hover is None else hover_from(hover)
         link = HoverLink(
             _distance_m(source, distance_m, found_m, assumed),
-            End(tx_motion, pattern=tx_pattern, airframe_loss_db=airframe_loss_db),
+            End(tx_motion, pattern=tx_pattern, airframe_loss_db=tx_loss_db),
             End(
                 rx_motion if other_hover is None else hover_from(other_hover),
                 pattern=read_pattern(Path(rx_pattern)) if rx_pattern else tx_pattern,
+                airframe_loss_db=rx_loss_db,
             ),
             frequency_hz=(sweep.frequency_hz or SOUNDER_FREQUENCY_HZ)
             if frequency_hz is None
@@ -231,6 +241,12 @@ def study_selection(
         return SelectionStudy(source.name, sweep, link, positions, choices, method, assumed, doubts)
 
     return concluded(set_up)
+
+
+def _other_end(other: Position | Sequence[float] | _File | None) -> Position | Track | None:
+    if isinstance(other, str | os.PathLike):
+        return read_log(Path(other))
+    return None if other is None else as_position("--other", other)
 
 
 def _distance_m(source: Path, given_m: float | None, found_m: float | None, assumed: list[Caution]) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from skysounder.cautions import Caution, collecting
+from skysounder.errors import InputError, describe_failure
 from skysounder.writing import plain
 
 # Below this, oxygen's absorption is not worth a caution.
@@ -45,7 +46,10 @@ _Study = TypeVar("_Study", bound=Study)
 def concluded(set_up: Callable[[], _Study]) -> _Study:
     """Set a study up and work it out, keeping what the readers and the models said on the way."""
     with collecting() as heard:
-        study = set_up()
+        try:
+            study = set_up()
+        except OSError as error:
+            raise InputError(describe_failure(error)) from error
         study._found, own = study._work_out()
     study.cautions = list(dict.fromkeys([*heard, *own]))
     return study

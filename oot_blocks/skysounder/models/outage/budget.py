@@ -75,7 +75,7 @@ class LinkBudget:
         within("the distance", self.distance_m, 1, 1e5, "m")
         within("the power", self.power_dbm, -300, 300, "dBm")
         within("the noise", self.noise_dbm, -300, 300, "dBm")
-        within("the frequency", self.frequency_hz / 1e9, 0.1, 1000, "GHz")
+        within("the frequency", self.frequency_hz, 1e8, 1e12, "Hz")
         within("the building height", self.building_height_m, 1, 150, "m")
 
     @property
