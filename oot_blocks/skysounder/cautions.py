@@ -7,7 +7,7 @@ import logging
 import threading
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -176,6 +176,15 @@ class WarnOnce:
 def lines(cautions: Iterable[Caution]) -> list[str]:
     """Cautions as the ``warnings`` and ``problems`` fields hold them."""
     return [str(caution) for caution in cautions]
+
+
+def split_by(cautions: Iterable[Caution], field: Container[str]) -> tuple[list[Caution], list[Caution]]:
+    """The cautions that a ``warnings`` or ``problems`` field holds, and the others."""
+    held: list[Caution] = []
+    others: list[Caution] = []
+    for caution in cautions:
+        (held if str(caution) in field else others).append(caution)
+    return held, others
 
 
 def sentence(caution: Caution) -> str:

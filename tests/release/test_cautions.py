@@ -11,7 +11,7 @@ import pytest
 
 from skysounder.analysis import analyze_recording
 from skysounder.campaign.records import FLAG_CAUTIONS as HOVER_FLAGS
-from skysounder.cautions import MAX_COLLECTED_PER_CODE, Caution, collecting, warn
+from skysounder.cautions import MAX_COLLECTED_PER_CODE, Caution, collecting, split_by, warn
 from skysounder.dsp import FLAG_MEANINGS
 from skysounder.errors import InputError
 from skysounder.recording import load_calibration, open_recording
@@ -167,6 +167,11 @@ def test_a_loop_cannot_fill_the_memory_with_cautions():
     with collecting() as heard:
         warn(*(Caution("again", f"time {count // 2}", "stop") for count in range(1000)))
     assert len(heard) == len(set(heard)) == MAX_COLLECTED_PER_CODE
+
+
+def test_a_problem_is_told_from_a_doubt_wherever_it_stands():
+    doubt, problem = Caution("gap", "samples were lost", "wait"), Caution("stalled", "it stopped", "restart")
+    assert split_by([doubt, problem], ["it stopped; restart"]) == ([problem], [doubt])
 
 
 def test_an_error_keeps_its_remedy_apart_even_through_a_process_pool():

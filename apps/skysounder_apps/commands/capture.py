@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from skysounder.cautions import split_by
     from skysounder.radio import BridgeSettings, Control, capture
     from skysounder.recording import load_calibration
 
@@ -80,7 +81,8 @@ def run(args: argparse.Namespace) -> int:
             on_status=show,
         )
     with terminal_may_be_gone():
-        warn_of_summary(result.cautions[len(result.problems) :], args.heard, result.path)
+        _, doubts = split_by(result.cautions, result.problems)
+        warn_of_summary(doubts, args.heard, result.path)
         for problem in result.problems:
             note(f"error: {printable(problem)}")
         if args.json:

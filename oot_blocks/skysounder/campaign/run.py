@@ -13,7 +13,7 @@ from skysounder.campaign.measure import measure_flight
 from skysounder.campaign.records import FlightResult
 from skysounder.campaign.result import CampaignResult
 from skysounder.campaign.scheduling import run_locally, run_on_cluster
-from skysounder.cautions import Caution, collecting, lines, warn
+from skysounder.cautions import Caution, collecting, lines, split_by, warn
 from skysounder.errors import InputError
 from skysounder.flight import read_effective_pattern
 
@@ -74,7 +74,8 @@ def run_campaign(
 
     def accept(result: FlightResult) -> None:
         results[result.name] = result
-        for caution in result.cautions[: len(result.warnings)]:  # the rest are only assumptions
+        warned_of, _assumptions = split_by(result.cautions, result.warnings)
+        for caution in warned_of:
             if caution not in said:
                 said.add(caution)
                 warn(caution)

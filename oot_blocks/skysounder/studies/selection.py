@@ -13,7 +13,7 @@ from skysounder.beams import METHODS, Codebook, Selection, Sweep, compare, read_
 from skysounder.beams.codebooks import as_codebook
 from skysounder.beams.pattern_file import read_pattern
 from skysounder.beams.positions import join_logs
-from skysounder.cautions import Caution, lines
+from skysounder.cautions import Caution, lines, split_by
 from skysounder.checks import one_of, within
 from skysounder.errors import InputError
 from skysounder.flight import Position, Track, read_log
@@ -84,7 +84,7 @@ class SelectionStudy(Study):
         }, cautions + self.of_motion
 
 
-def _hover_in_file(sweep: Sweep) -> tuple[HoverStatistics | None, tuple[Caution, ...]]:
+def _hover_in_file(sweep: Sweep) -> tuple[HoverStatistics | None, Sequence[Caution]]:
     """The motion that the sweep's own positions show, if it was slow enough to sample the hover."""
     if sweep.displacement_m is None:
         return None, ()
@@ -208,8 +208,8 @@ def study_selection(
             )
             sweep, tx_motion, rx_motion, positions = join.sweep, join.hover, join.other_hover, "log"
             found_m = join.distance_m or found_m
-            assumed += join.cautions[: len(join.warnings)]
-            of_motion = join.cautions[len(join.warnings) :]
+            of_join, of_motion = split_by(join.cautions, join.warnings)
+            assumed += of_join
 
         tx_pattern = read_pattern(Path(pattern)) if pattern else synthesised_pattern(beamwidth_deg)
         tx_motion = (tx_motion or GPS) if hover is None else hover_from(hover)
