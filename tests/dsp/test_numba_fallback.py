@@ -67,6 +67,19 @@ def test_numba_lacks_its_compiler(installed, tmp_path):
     assert_fell_back(analyze(tmp_path, "import sys; sys.modules['llvmlite'] = None"))
 
 
+def test_doctor_does_not_pass_a_numba_that_is_switched_off(installed, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    done = subprocess.run(
+        [sys.executable, "-m", "skysounder_apps", "doctor", "--json"],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    result = json.loads(done.stdout)
+    assert [check["status"] for check in result["checks"] if check["name"] == "numba"] == ["absent"]
+    assert "numba_failed" in [caution["code"] for caution in result["cautions"]]
+
+
 def test_numba_is_switched_off(installed, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     assert_fell_back(analyze(tmp_path))

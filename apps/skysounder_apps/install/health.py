@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from skysounder import __version__
-from skysounder.errors import DeviceError, MissingDependencyError
+from skysounder.errors import DeviceError, MissingDependencyError, SkySounderError
 from skysounder.resources import resource_dir
 from skysounder_apps.install.launcher import INSTALL_HINT, PROBE_TIMEOUT_S, find_launcher
 
@@ -19,7 +19,6 @@ FORMAT = "skysounder-doctor/1"
 _OPTIONAL = (
     ("scipy", "SciPy", "reports and models"),
     ("matplotlib", "matplotlib", "figures"),
-    ("numba", "numba", "the fast kernels"),
 )
 _DRAW_A_PLOT = """
 from PyQt5 import Qt
@@ -50,6 +49,7 @@ def check_installation() -> list[Finding]:
         _required("PyYAML", "yaml"),
         _required("pyzmq", "zmq"),
         *(_optional(*package) for package in _OPTIONAL),
+        _numba(),
     ]
     gnuradio = _in_child(
         "GNU Radio",
@@ -120,6 +120,21 @@ def _optional(module: str, name: str, use: str) -> Finding:
         return Finding(name, "ok", importlib.metadata.version(name))
     except importlib.metadata.PackageNotFoundError:
         return Finding(name, "ok", "version unknown")
+
+
+def _numba() -> Finding:
+    """Having it installed is not enough: it must compile the kernels."""
+    found = _optional("numba", "numba", "the fast kernels")
+    if found.status != "ok":
+        return found
+    try:
+        from skysounder.dsp.kernels import kernel_cautions
+
+        failures = kernel_cautions()
+    except (ImportError, SkySounderError) as error:
+        return Finding("numba", "broken", str(error))
+    # NumPy takes over, so no command is lost.
+    return Finding("numba", "absent", failures[0].text, failures[0].remedy) if failures else found
 
 
 def _in_child(name: str, module: str, code: str, *, if_absent: str, if_broken: str) -> Finding:
