@@ -91,7 +91,9 @@ def test_no_command_is_left_out_of_that():
 
 
 def test_the_manual_explains_every_code():
-    listed = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/cautions.md").read_text(), re.MULTILINE)
+    page = (ROOT / "docs/cautions.md").read_text()
+    listed = re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)
+    assert [flag for flag in (*FLAG_MEANINGS, *HOVER_FLAGS) if f"`{flag}`" not in page] == []
     assert sorted([*listed, *FLAG_MEANINGS, *HOVER_FLAGS]) == sorted(surface.caution_codes())
 
 

@@ -90,13 +90,15 @@ def run(args: argparse.Namespace) -> int:
         print_json(study.document())
         return 0
     _describe(track)
-    if statistics is None:
+    if not hovers:
         say(
-            f"No hover: nowhere in the air is it within {rule.radius_m:g} m and {rule.heading_deg:g} degrees "
+            f"No hover{' to list' if statistics else ''}: nowhere in the air is it within "
+            f"{rule.radius_m:g} m and {rule.heading_deg:g} degrees "
             f"for {rule.min_duration_s:g} s. In wind, try a larger --radius-m."
         )
     else:
         _list_hovers(track, hovers)
+    if statistics:
         _show_statistics(statistics)
     if args.out:
         say(f"Wrote {args.out}")

@@ -1,6 +1,7 @@
 """Give a sweep its positions, by joining it in time to the flight log of one end or of both."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,16 +22,18 @@ from skysounder.flight import (
 )
 from skysounder.flight.geometry import check_position
 from skysounder.flight.hovers import describe_hover, settled
-from skysounder.flight.statistics import MAX_JITTER_DEG
+from skysounder.flight.statistics import MAX_JITTER_DEG, wander_cautions
 from skysounder.flight.track import refuse_miss
+from skysounder.flight.wander import WIDER_RADII_M, whole_hovers
 from skysounder.models.hover import FIXED, HoverStatistics
 from skysounder.tables import NO_TIME
 from skysounder.utc import NS_PER_S
 
 __all__ = ["Join", "join_logs"]
 
-# Wider than the default: a drone on GPS alone wanders half a metre while it holds its place.
-HOVER_RULE = HoverRule(radius_m=1.5)
+# For a sweep that runs over the edge of its hover.
+_LOOSE_RULE = HoverRule(radius_m=WIDER_RADII_M[0])
+_HELD_SHARE = 0.9
 FALLBACK_MARGIN_S = 60.0
 _TRAVELLING_M = 10.0
 _FAR_AWAY_DEG = 1e-3  # about 100 m
@@ -69,17 +72,18 @@ class _End:
     track: Track
     hover: Hover
     centre: Position
+    doubts: Sequence[Caution] = ()
 
     @classmethod
     def of(cls, track: Track, times: np.ndarray, assumed: list[Caution]) -> "_End":
         def share(hover: Hover) -> float:
             return float(np.mean((times >= hover.start_utc_ns) & (times <= hover.stop_utc_ns)))
 
-        hover = max(find_hovers(track, rule=HOVER_RULE), key=share, default=None)
-        if hover is not None and share(hover) >= 0.9:
-            return cls(
-                track, hover, settled(track.between(hover.start_utc_ns, hover.stop_utc_ns)).mean_position()
-            )
+        found = find_hovers(track)
+        for hover in [*whole_hovers(track, found), *find_hovers(track, rule=_LOOSE_RULE)]:
+            if share(hover) >= _HELD_SHARE:
+                centre = settled(track.between(hover.start_utc_ns, hover.stop_utc_ns)).mean_position()
+                return cls(track, hover, centre, wander_cautions(track, [hover], found))
         text = (
             f"{track.source}: no hover holds the sweep, so the centre is the mean position from "
             f"{FALLBACK_MARGIN_S:g} s before it to {FALLBACK_MARGIN_S:g} s after"
@@ -106,7 +110,8 @@ class _End:
         motion = hover_statistics(track, [self.hover], toward=toward)
         if max(motion.variance_m2) > _TRAVELLING_M**2:
             raise InputError(f"{track.source}: the drone was travelling during the sweep; check the clocks")
-        doubts += [replace(c, text=f"{track.source}: {c.text}") for c in (*track.cautions, *motion.cautions)]
+        own = (*track.cautions, *self.doubts, *motion.cautions)
+        doubts += [replace(caution, text=f"{track.source}: {caution.text}") for caution in own]
         moments = Track(times, place.latitude, place.longitude, place.height_m)
         hover = motion.for_model(track.source, simulated=track.simulated)
         return link_displacement_m(moments, toward, self.centre), hover

@@ -9,10 +9,12 @@ import numpy as np
 from skysounder.cautions import Caution
 from skysounder.errors import InputError
 from skysounder.flight.geometry import Position, link_geometry
-from skysounder.flight.hovers import Hover, find_hovers, settled
+from skysounder.flight.hovers import Hover, HoverRule, find_hovers, settled
 from skysounder.flight.track import Track
+from skysounder.flight.wander import correlation_time_of, holds, whole_hovers
 from skysounder.models.hover import HoverStatistics
 from skysounder.units import wrap_deg
+from skysounder.utc import NS_PER_S
 
 # A record shorter than this many correlation times hides over a tenth of the variance in its own mean.
 _ENOUGH_CORRELATION_TIMES = 20
@@ -160,24 +162,53 @@ def _turning(yaws_deg: Sequence[float]) -> list[bool]:
     return [yaw_deg > limit_deg for yaw_deg in yaws_deg]
 
 
+def _named(track: Track, hover: Hover, found: list[Hover]) -> str:
+    """By its numbers in the list of ``skysounder log``, or else by its times."""
+    numbers = [number for number, piece in enumerate(found, 1) if holds(hover, piece)]
+    if hover in found:
+        return f"hover {numbers[0]}"
+    first_s, last_s = ((ns - track.start_utc_ns) / NS_PER_S for ns in (hover.start_utc_ns, hover.stop_utc_ns))
+    listed = f" (listed as {' to '.join(map(str, dict.fromkeys(numbers[:1] + numbers[-1:])))})" * bool(
+        numbers
+    )
+    return f"the hover from {first_s:.0f} to {last_s:.0f} s{listed}"
+
+
+def wander_cautions(track: Track, hovers: list[Hover], found: list[Hover]) -> list[Caution]:
+    """Which of ``hovers`` are wider than those ``found``, so that the figures are not of the listed ones."""
+    names = [_named(track, hover, found) for hover in hovers if hover not in found]
+    if not names:
+        return []
+    more = f", as do {len(names) - 1} more" if len(names) > 2 else ", as does one more" * (len(names) - 1)
+    text = f"{names[0]} wanders beyond {HoverRule.radius_m:g} m and counts whole{more}"
+    return [Caution("hover_wanders", text, "if you flew to several places there, name the hovers as LOG:1,2")]
+
+
 def steady_statistics(
-    track: Track, found: list[Hover], *, toward: Position | None = None, bearing_deg: float | None = None
+    track: Track,
+    found: list[Hover],
+    whole: list[Hover],
+    *,
+    toward: Position | None = None,
+    bearing_deg: float | None = None,
 ) -> HoverMotion:
-    """Pool the hovers in the air, less those with a slow turn: one turn would outweigh all the jitter."""
-    airborne = surely_airborne(found)
+    """Pool the ``whole`` hovers in the air, less those with a slow turn, which would outweigh all the jitter.
+
+    ``found`` holds them as they are listed.
+    """
+    airborne = surely_airborne(whole)
     kept, cautions = [], []
     for hover, turns in zip(airborne, _turning([h.sigma_heading_deg or 0.0 for h in airborne]), strict=True):
         if turns:
-            number = found.index(hover) + 1
             text = (
-                f"hover {number} is left out, since it turns far more than the others "
+                f"{_named(track, hover, found)} is left out, since it turns far more than the others "
                 f"({hover.sigma_heading_deg:.1f} deg rms)"
             )
             cautions.append(Caution("hover_turns", text, "to use it in a model, name the hovers as LOG:1,2"))
         else:
             kept.append(hover)
     motion = hover_statistics(track, kept, toward=toward, bearing_deg=bearing_deg)
-    return motion._doubted(*cautions)
+    return motion._doubted(*cautions, *wander_cautions(track, kept, found))
 
 
 def hover_statistics(
@@ -197,7 +228,8 @@ def hover_statistics(
     track : Track
         The flight.
     hovers : sequence of Hover, optional
-        Which of its hovers to pool. By default those that are in the air and hold no slow turn.
+        Which of its hovers to pool. By default those that are in the air and hold no slow turn, and one that
+        wanders beyond the default rule's radius counts whole.
     toward : Position, optional
         The other end, with its height on the track's datum.
     bearing_deg : float, optional
@@ -214,7 +246,10 @@ def hover_statistics(
         If there is no hover.
     """
     if hovers is None:
-        return steady_statistics(track, find_hovers(track), toward=toward, bearing_deg=bearing_deg)
+        found = find_hovers(track)
+        return steady_statistics(
+            track, found, whole_hovers(track, found), toward=toward, bearing_deg=bearing_deg
+        )
     if not hovers:
         raise InputError(
             f"{track.source}: has no hover; give a log in which the drone holds its place and heading "
@@ -225,7 +260,7 @@ def hover_statistics(
         rows = settled(track.between(hover.start_utc_ns, hover.stop_utc_ns))
         motions.append(_motion(rows, toward, bearing_deg))
         times_s.append(rows.time_s)
-    correlation_time_s = _correlation_time_s(times_s, [motion[:, :3] for motion in motions])
+    correlation_time_s = correlation_time_of(times_s, [motion[:, :3] for motion in motions])
     duration_s = sum(hover.duration_s for hover in hovers)
     rtk = all(hover.rtk for hover in hovers)
     yaws_deg = [motion[:, 5].std() for motion in motions]
@@ -243,7 +278,7 @@ def hover_statistics(
         _GROUNDED: any(hover.maybe_grounded for hover in hovers),
     }
     motion = HoverMotion(*_variances(motions), correlation_time_s, duration_s, len(hovers), rtk, ())
-    return motion._doubted(*(caution for caution, holds in doubts.items() if holds))
+    return motion._doubted(*(caution for caution, applies in doubts.items() if applies))
 
 
 def displacement_statistics(displacement_m: np.ndarray) -> HoverMotion:
@@ -282,21 +317,3 @@ def _swing_deg(angle_deg: np.ndarray | None, rows: int) -> np.ndarray:
         return np.zeros(rows)
     swing = wrap_deg(angle_deg - angle_deg[np.isfinite(angle_deg)][0])
     return np.nan_to_num(swing - np.nanmean(swing))
-
-
-def _correlation_time_s(times_s: list[np.ndarray], displacements_m: list[np.ndarray]) -> float | None:
-    steps_s = np.concatenate([np.diff(time_s) for time_s in times_s])
-    if not steps_s.size:
-        return None
-    step_s = float(steps_s.mean())
-    covariance = np.zeros(round(max(time_s[-1] for time_s in times_s) / step_s) + 1)
-    for time_s, displacement_m in zip(times_s, displacements_m, strict=True):
-        grid_s = step_s * np.arange(round(time_s[-1] / step_s) + 1)
-        even = np.array([np.interp(grid_s, time_s, axis) for axis in displacement_m.T])
-        power = np.abs(np.fft.rfft(even, 2 * len(grid_s))) ** 2
-        covariance[: len(grid_s)] += np.fft.irfft(power.sum(axis=0))[: len(grid_s)]
-    below = np.flatnonzero(covariance < covariance[0] / np.e)
-    if covariance[0] < 1e-10 * len(steps_s) or not below.size:
-        return None
-    before, after = covariance[below[0] - 1 : below[0] + 1]
-    return float(step_s * (below[0] - 1 + (before - covariance[0] / np.e) / (before - after)))

@@ -11,6 +11,7 @@ from skysounder.checks import within
 from skysounder.flight import Hover, HoverMotion, HoverRule, Position, Track, find_hovers, read_log
 from skysounder.flight.geometry import as_position
 from skysounder.flight.statistics import steady_statistics
+from skysounder.flight.wander import whole_hovers
 from skysounder.studies.study import Study, concluded
 from skysounder.utc import NS_PER_S, format_utc
 
@@ -123,8 +124,11 @@ def study_log(
         track = read(path, columns=columns)
         if heading_log:
             track = track.with_attitude(read(heading_log))
-        hovers = find_hovers(track, read(other_log) if other_log else None, rule=hover_rule)
-        motion = steady_statistics(track, hovers, toward=toward, bearing_deg=bearing_deg) if hovers else None
+        second = read(other_log) if other_log else None
+        hovers = find_hovers(track, second, rule=hover_rule)
+        motion = None
+        if whole := whole_hovers(track, hovers, second, hover_rule):
+            motion = steady_statistics(track, hovers, whole, toward=toward, bearing_deg=bearing_deg)
         return LogStudy(track, hover_rule, hovers, motion)
 
     return concluded(set_up)

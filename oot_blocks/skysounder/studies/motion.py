@@ -5,10 +5,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from skysounder.cautions import warn
+from skysounder.cautions import Caution, warn
 from skysounder.checks import listed, one_each, within
 from skysounder.errors import InputError
 from skysounder.flight import Hover, Track, find_hovers, hover_statistics, read_log
+from skysounder.flight.wander import holds, whole_hovers
 from skysounder.models.hover import PRESETS, HoverStatistics
 from skysounder.models.hover_loss import M600_AIRFRAME_LOSS_DB
 
@@ -23,6 +24,10 @@ def _numbered_hovers(track: Track, numbers: list[int]) -> list[Hover]:
         raise InputError(
             f"{track.source}: has no hover {missing[0]}; 'skysounder log' lists its {len(found)}"
         )
+    joined = [hover for hover in whole_hovers(track, found) if hover not in found]
+    if pieces := [number for number in numbers if any(holds(whole, found[number - 1]) for whole in joined)]:
+        text = f"{track.source}: hover {pieces[0]} is a piece of one that wanders, so it reads low"
+        warn(Caution("hover_wanders", text, "give the log without numbers to count it whole"))
     return [found[number - 1] for number in numbers]
 
 
