@@ -168,10 +168,10 @@ def _named(track: Track, hover: Hover, found: list[Hover]) -> str:
     if hover in found:
         return f"hover {numbers[0]}"
     first_s, last_s = ((ns - track.start_utc_ns) / NS_PER_S for ns in (hover.start_utc_ns, hover.stop_utc_ns))
-    listed = f" (listed as {' to '.join(map(str, dict.fromkeys(numbers[:1] + numbers[-1:])))})" * bool(
-        numbers
-    )
-    return f"the hover from {first_s:.0f} to {last_s:.0f} s{listed}"
+    name = f"the hover from {first_s:.0f} to {last_s:.0f} s"
+    if len(numbers) > 1:
+        return f"{name} (listed as {numbers[0]} to {numbers[-1]})"
+    return f"{name} (listed in part as {numbers[0]})" if numbers else name
 
 
 def wander_cautions(track: Track, hovers: list[Hover], found: list[Hover]) -> list[Caution]:
@@ -179,8 +179,9 @@ def wander_cautions(track: Track, hovers: list[Hover], found: list[Hover]) -> li
     names = [_named(track, hover, found) for hover in hovers if hover not in found]
     if not names:
         return []
-    more = f", as do {len(names) - 1} more" if len(names) > 2 else ", as does one more" * (len(names) - 1)
-    text = f"{names[0]} wanders beyond {HoverRule.radius_m:g} m and counts whole{more}"
+    text = f"{names[0]} wanders beyond {HoverRule.radius_m:g} m and counts whole"
+    if len(names) > 1:
+        text += f", the first of {len(names)} that do"
     return [Caution("hover_wanders", text, "if you flew to several places there, name the hovers as LOG:1,2")]
 
 
