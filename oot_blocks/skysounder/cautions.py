@@ -9,7 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from skysounder.errors import RangeWarning
@@ -171,6 +171,11 @@ class WarnOnce:
         if (caution.code, caution.remedy) not in self._seen:
             self._seen.add((caution.code, caution.remedy))
             warn(caution)
+
+
+def of_file(name: str, cautions: Iterable[Caution]) -> list[Caution]:
+    """The same cautions, each saying which file it concerns."""
+    return [replace(caution, text=f"{name}: {caution.text}") for caution in cautions]
 
 
 def lines(cautions: Iterable[Caution]) -> list[str]:

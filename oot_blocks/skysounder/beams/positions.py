@@ -1,13 +1,13 @@
 """Give a sweep its positions, by joining it in time to the flight log of one end or of both."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from skysounder.beams.sweep import Sweep
-from skysounder.cautions import Caution, lines
+from skysounder.cautions import Caution, lines, of_file
 from skysounder.checks import within
 from skysounder.errors import InputError
 from skysounder.flight import (
@@ -31,8 +31,6 @@ from skysounder.utc import NS_PER_S
 
 __all__ = ["Join", "join_logs"]
 
-# For a sweep that runs over the edge of its hover.
-_LOOSE_RULE = HoverRule(radius_m=WIDER_RADII_M[0])
 _HELD_SHARE = 0.9
 FALLBACK_MARGIN_S = 60.0
 _TRAVELLING_M = 10.0
@@ -65,6 +63,12 @@ class Join:
     cautions: tuple[Caution, ...] = ()
 
 
+def _candidates(track: Track, found: list[Hover]) -> Iterator[Hover]:
+    yield from whole_hovers(track, found)
+    # Searched only for a sweep that runs over the edge of its hover.
+    yield from find_hovers(track, rule=HoverRule(radius_m=WIDER_RADII_M[0]))
+
+
 @dataclass(frozen=True)
 class _End:
     """One drone's log, and the hover in it that holds the sweep."""
@@ -80,7 +84,7 @@ class _End:
             return float(np.mean((times >= hover.start_utc_ns) & (times <= hover.stop_utc_ns)))
 
         found = find_hovers(track)
-        for hover in [*whole_hovers(track, found), *find_hovers(track, rule=_LOOSE_RULE)]:
+        for hover in _candidates(track, found):
             if share(hover) >= _HELD_SHARE:
                 centre = settled(track.between(hover.start_utc_ns, hover.stop_utc_ns)).mean_position()
                 return cls(track, hover, centre, wander_cautions(track, [hover], found))
@@ -110,8 +114,7 @@ class _End:
         motion = hover_statistics(track, [self.hover], toward=toward)
         if max(motion.variance_m2) > _TRAVELLING_M**2:
             raise InputError(f"{track.source}: the drone was travelling during the sweep; check the clocks")
-        own = (*track.cautions, *self.doubts, *motion.cautions)
-        doubts += [replace(caution, text=f"{track.source}: {caution.text}") for caution in own]
+        doubts += of_file(track.source, [*track.cautions, *self.doubts, *motion.cautions])
         moments = Track(times, place.latitude, place.longitude, place.height_m)
         hover = motion.for_model(track.source, simulated=track.simulated)
         return link_displacement_m(moments, toward, self.centre), hover

@@ -1,14 +1,13 @@
 """Both ends of a link through one flight, from their logs."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from skysounder.campaign.description import Flight, Station
 from skysounder.campaign.records import AWAY, FACING, SIDEWAYS, UNKNOWN, Placement
-from skysounder.cautions import Caution, warn
+from skysounder.cautions import Caution, of_file, warn
 from skysounder.errors import InputError
 from skysounder.flight import (
     Hover,
@@ -48,9 +47,7 @@ class Ends:
         self.step_s = max(float(np.median(np.diff(t.time_s))) if len(t) > 1 else 0.0 for t in tracks)
         self.simulated = any(track.simulated for track in tracks)
         self.assumptions = [
-            replace(caution, text=f"{Path(track.source).name}: {caution.text}")
-            for track in tracks
-            for caution in track.cautions
+            caution for track in tracks for caution in of_file(Path(track.source).name, track.cautions)
         ]
         if self.receiver.heading_deg is None:
             warn(

@@ -3,9 +3,8 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
-from skysounder.cautions import Caution, warn
+from skysounder.cautions import Caution, of_file, warn
 from skysounder.checks import listed, one_each, within
 from skysounder.errors import InputError
 from skysounder.flight import Hover, Track, find_hovers, hover_statistics, read_log
@@ -48,7 +47,7 @@ def hover_from(named: NamedHover, *, bearing_deg: float | None = None) -> HoverS
     track = read_log(path)
     hovers = _numbered_hovers(track, numbers) if numbers else None
     motion = hover_statistics(track, hovers, bearing_deg=bearing_deg)
-    warn(*(replace(c, text=f"{path}: {c.text}") for c in (*track.cautions, *motion.cautions)))
+    warn(*of_file(path, [*track.cautions, *motion.cautions]))
     return motion.for_model(
         f"{os.path.basename(text)} ({motion.duration_s:.0f} s)", simulated=track.simulated
     )
