@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from skysounder.errors import InputError
 from skysounder.utc import NS_PER_S, format_utc
 from skysounder_apps.options import given
+from skysounder_apps.options.columns import add_column_option
 from skysounder_apps.options.link import (
     add_bearing_option,
     add_other_log_option,
@@ -27,25 +28,13 @@ if TYPE_CHECKING:
     from skysounder.flight import Hover, HoverMotion, Track
 
 
-def _mapping(text: str) -> tuple[str, str]:
-    key, _, header = text.partition("=")
-    if not header.strip():
-        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=HEADER, as in latitude=Lat")
-    return key.strip().lower(), header.strip()
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the flight log")
     parser.add_argument("--out", type=Path, metavar="CSV", help="also write the track as a new plain CSV log")
     reading = parser.add_argument_group("reading")
-    reading.add_argument(
-        "--column",
-        type=_mapping,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="KEY=HEADER",
-        help="name the columns of another CSV. Keys: time_utc or time_gps, latitude, longitude; height_m "
+    add_column_option(
+        reading,
+        "name the columns of another CSV. Keys: time_utc or time_gps, latitude, longitude; height_m "
         "(above take-off), height_msl_m or height_ellipsoid_m, or any of those in _ft; heading_deg, "
         "pitch_deg, roll_deg, or in _rad; elapsed_s, _ms or _us; rtk; flying",
     )
