@@ -180,3 +180,56 @@ def test_losses_that_cannot_be_path_loss_are_pointed_out(cli, tmp_path):
 def test_a_users_own_points_file_is_not_replaced(cli, tmp_path):
     (tmp_path / "points.csv").write_text("latitude,longitude\n")
     assert "would replace it" in cli("pathloss", EXAMPLE, "--out", tmp_path).refusal
+
+
+def free_space_rows(cells):
+    """Free-space losses, under each carrier's own spelling."""
+    return "".join(
+        f"{d},{20 * np.log10(4 * np.pi * d * hz / 299792458):.6f},{cell}\n"
+        for hz, cell in cells.items()
+        for d in (10, 20, 40)
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "low", "high"),
+    [
+        ("fc_ghz", 2.4, 5.8),
+        ("f (MHz)", 2400, 5800),
+        ("Center Frequency [kHz]", 2400000, 5800000),
+        ("carrier_frequency", "2.4e9", "5.8e9"),
+        ("freqMHz", 2400, 5800),
+        ("band", "2.4 GHz", "5800MHz"),
+    ],
+)
+def test_a_carrier_column_is_used_under_its_usual_names(cli, tmp_path, header, low, high):
+    path = table(tmp_path, f"distance,path_loss,{header}\n" + free_space_rows({2.4e9: low, 5.8e9: high}))
+    result = cli("pathloss", path, "--json").json
+    exponents = {ghz: fit["exponent"] for ghz, fit in result["by_frequency_ghz"].items()}
+    assert exponents == pytest.approx({"2.4": 2, "5.8": 2}, abs=1e-5)
+    assert [caution["code"] for caution in result["cautions"]] == ["several_carriers"]
+
+
+def test_a_carrier_without_a_unit_is_not_guessed(cli, tmp_path):
+    path = table(tmp_path, "distance,path_loss,fc\n" + free_space_rows({2.4e9: 2.4}))
+    assert "name its unit" in cli("pathloss", path).refusal
+
+
+@pytest.mark.parametrize(
+    "text", ["distance,path_loss\n10,90\n20,96\n", "d,loss,tx_beam,rx_beam\n10,90,0,0\n20,96,0,0\n"]
+)
+def test_an_assumed_carrier_is_said_everywhere_and_stays_assumed(cli, tmp_path, text):
+    out = tmp_path / "out"
+    outcome = cli("pathloss", table(tmp_path, text), "--out", out)
+    assert "60.48 GHz (assumed)" in outcome.out
+    for said in (outcome.err, *((out / name).read_text() for name in ("report.html", "summary.json"))):
+        assert "carrier_assumed" in said
+    assert "carrier_assumed" in cli("pathloss", out / "points.csv").err
+    assert cli("pathloss", out / "points.csv", "--freq-ghz", 28, "--json").json["ci"]["frequency_hz"] == 28e9
+
+
+def test_a_standard_that_is_asked_without_a_carrier_says_which_it_took(cli):
+    asked = ("pathloss", "--distance-m", 20, "--model")
+    assert "carrier_assumed" in cli(*asked, "free-space").err
+    assert cli(*asked, "free-space", "--json").json["cautions"][0]["code"] == "carrier_assumed"
+    assert cli(*asked, "free-space", "--freq-ghz", 60.48).err == cli(*asked, "a2a-ci").err == ""

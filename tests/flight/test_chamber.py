@@ -141,3 +141,127 @@ def test_version_1_files_still_open():
         "skysounder-chamber/1",
         approx(6),
     )
+
+
+def planes(tmp_path, header, cuts, name="planes.csv"):
+    """``cuts`` maps the cells under ``header`` to the bare and the mounted level there."""
+    text = f"{HEADER.strip()},{header}\n"
+    for cells, (bare_db, top_db) in cuts.items():
+        both = (rows("bare", "VV", bare_db) if bare_db is not None else "") + rows("top", "VV", top_db)
+        text += both.replace("\n", f",{cells}\n")
+    return save(tmp_path, text, name)
+
+
+def losses(summary, key):
+    return {m[key]: m["body_loss"]["mean_db"] for m in summary["mounts"] if m["body_loss"]}
+
+
+def codes(summary):
+    return {caution["code"] for caution in summary["cautions"]}
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "key", "expected"),
+    [
+        ("elevation_deg", 0, 30, "elevation_deg", (0, 30)),
+        ("El", 0, -30, "elevation_deg", (0, -30)),
+        ("Elevation angle (rad)", 0, np.pi / 6, "elevation_deg", (0, 30)),
+        ("elevDeg", 0, 30, "elevation_deg", (0, 30)),
+        ("zenith", 90, 60, "elevation_deg", (0, 30)),
+        ("Theta (°)", 90, 120, "elevation_deg", (0, -30)),
+        ("theta", 0, -30, "elevation_deg", (0, -30)),
+        ("frequency_hz", 2.4e9, 5.8e9, "frequency_hz", (2.4e9, 5.8e9)),
+        ("Freq [MHz]", 2400, 2401, "frequency_hz", (2.4e9, 2.401e9)),
+        ("fGHz", 2.4, 5.8, "frequency_hz", (2.4e9, 5.8e9)),
+        ("frequency", 2.4, 5.8, "frequency_hz", (2.4e9, 5.8e9)),
+        ("frequency", 915, 2400, "frequency_hz", (915e6, 2.4e9)),
+        ("band", "2.4 GHz", "915 MHz", "frequency_hz", (2.4e9, 915e6)),
+    ],
+)
+def test_cuts_at_other_elevations_and_frequencies_stay_apart(
+    cli, tmp_path, header, first, second, key, expected
+):
+    summary = cli("chamber", planes(tmp_path, header, {first: (-40, -44), second: (-43, -57)}), "--json").json
+    assert losses(summary, key) == approx(dict(zip(expected, (4, 14), strict=True)))
+    assert ("carrier_assumed" in codes(summary)) == (header == "frequency")
+
+
+def test_a_pattern_joins_elevations_over_the_bare_horizon_and_never_joins_carriers(cli, tmp_path):
+    cuts = {"2.4,0": (-40, -44), "2.4,30": (-43, -57), "5.8,0": (-50, -51), "5.8,30": (None, -58)}
+    out = tmp_path / "out"
+    assert (
+        "frequency (GHz)  elevation (deg)"
+        in cli("chamber", planes(tmp_path, "f_ghz,el", cuts), "--out", out).out
+    )
+    for name, gains_db in (("pattern-top_2.4GHz.csv", [-4, -17]), ("pattern-top_5.8GHz.csv", [-1, -8])):
+        assert read_effective_pattern(out / name).gain_at(10, [0, 30]) == approx(gains_db)
+        assert name in (out / "report.html").read_text()
+    assert (
+        (out / "figures" / "body-loss-2.csv")
+        .read_text()
+        .split()[1]
+        .endswith("14.00000,2400000000.0000,30.00000")
+    )
+    chosen = ("--freq-ghz", 2.4, "--elevation-deg", 30, "--out", out, "--no-report", "--json")
+    assert losses(cli("chamber", tmp_path / "planes.csv", *chosen).json, "elevation_deg") == approx({30: 14})
+    assert sorted(path.name for path in out.rglob("*.*")) == ["pattern-top.csv", "summary.json"]
+
+
+def test_without_the_bare_horizon_each_elevation_has_its_own_pattern(cli, tmp_path):
+    path = planes(tmp_path, "elevation", {-15: (-40, -44), 30: (-43, -57)})
+    assert "one elevation in each file" in cli("chamber", path, "--out", tmp_path / "out", "--no-report").err
+    for name, gain_db in (("pattern-top_-15deg.csv", -4), ("pattern-top_30deg.csv", -14)):
+        assert read_effective_pattern(tmp_path / "out" / name).gain_at(0) == approx(gain_db)
+
+
+def test_a_positioner_s_jitter_and_a_file_that_states_nothing_make_no_new_plane(cli, tmp_path):
+    bare = save(tmp_path, HEADER + rows("bare", "VV", 0), "bare.csv")
+    lines = [f"{a:.1f},-4,top,VV,{0.02 * (i % 3 - 1)},{2.4e9 + 10 * i}\n" for i, a in enumerate(AZIMUTH)]
+    top = save(tmp_path, f"{HEADER.strip()},elevation,frequency\n" + "".join(lines), "top.csv")
+    assert losses(cli("chamber", bare, top, "--json").json, "elevation_deg") == approx({0: 4})
+
+
+@pytest.mark.parametrize(
+    ("header", "second", "message"),
+    [
+        ("theta", 30, "elevation_deg or zenith_deg"),
+        ("elevation", 120, "from -90 to 90"),
+        ("el", "", "has no elevation"),
+    ],
+)
+def test_an_elevation_that_is_unclear_is_refused(cli, tmp_path, header, second, message):
+    assert (
+        message
+        in cli("chamber", planes(tmp_path, header, {0: (0, -4), 10: (0, -5), second: (0, -14)})).refusal
+    )
+
+
+def test_repeats_that_disagree_are_said_with_the_column_that_parts_them(cli, tmp_path):
+    outcome = cli("chamber", planes(tmp_path, "Neigung", {0: (0, -4), 30: (0, -14)}), "--json")
+    assert "repeats_differ" in codes(outcome.json)
+    assert "differ by up to 10.0 dB" in outcome.err
+    assert "'Neigung'" in outcome.err
+    noisy = {run: (0, np.random.default_rng(run).normal(-4, 0.3, 200)) for run in range(8)}
+    assert "repeats_differ" not in codes(cli("chamber", planes(tmp_path, "run", noisy), "--json").json)
+
+
+def test_the_readers_do_not_pool_either(tmp_path):
+    path = planes(tmp_path, "frequency_ghz", {2.4: (0, -4), 5.8: (0, -14)})
+    with pytest.raises(InputError, match=r"2\.4 GHz / 5\.8 GHz"):
+        read_chamber(path)
+    assert read_chamber(path, frequency_hz=5.8e9)[0]["top", "VV"].mean_db == approx(-14)
+    with pytest.raises(InputError, match="several carriers"):
+        read_effective_pattern(save(tmp_path, "azimuth_deg,gain_db,freq_mhz\n0,-4,2400\n0,-14,5800\n"))
+
+
+@pytest.mark.parametrize(
+    "names", [("верх", "низ"), ("上 1", "下 1"), ("tilt +45", "tilt -45"), ("côté", "cîté")]
+)
+def test_a_mount_s_file_does_not_depend_on_the_order_of_the_rows(cli, tmp_path, names):
+    found = []
+    for order in (names, names[::-1]):
+        path = save(tmp_path, HEADER + "".join(rows(name, "VV", 0) for name in ("bare", *order)))
+        summary = cli("chamber", path, "--out", tmp_path / "out", "--no-report", "--json").json
+        found.append({mount["mount"]: mount["pattern"] for mount in summary["mounts"][1:]})
+    assert found[0] == found[1]
+    assert len(list((tmp_path / "out").glob("pattern-*"))) == 2

@@ -2,26 +2,37 @@
 
 The CSV has azimuth_deg, power_db, mount (bare, or a position's name) and polarisation (VV, HH or VH).
 Body loss is bare minus mounted on VV, and XPD is HH minus VH. Azimuth runs clockwise from the nose.
+Cuts at different values of frequency_hz or elevation_deg, if there are such columns, are kept apart.
 
 example:
   skysounder chamber sweeps.csv --out chamber
 """
 
 import argparse
+import hashlib
 import json
 import re
+import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from skysounder_apps.options import given
+from skysounder_apps.options.link import add_frequency_option
 from skysounder_apps.output import print_json, results_in
 from skysounder_apps.terminal import print_table, say
 from skysounder_apps.terminal.cautions import warn_of
 
 if TYPE_CHECKING:
-    from skysounder.models.chamber import Mount
     from skysounder.studies.chamber import ChamberStudy
 
-_FIGURES = ("patterns", "body-loss", "xpd")
+MAX_DRAWN_PLANES = 12
+_FIGURES = [
+    f"figures/{name}{number}.{suffix}"
+    for name in ("patterns", "body-loss", "xpd")
+    for number in ("", *(f"-{index + 1}" for index in range(MAX_DRAWN_PLANES)))
+    for suffix in ("pdf", "png", "csv")
+]
+_MOST_FILES_NAMED = 14
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--nose-deg", type=float, default=0.0, metavar="DEG", help="the azimuth in the file that is the nose"
     )
     parser.add_argument("--anticlockwise", action="store_true", help="the file's azimuth runs anticlockwise")
+    add_frequency_option(parser, "each in the files, apart")
+    parser.add_argument("--elevation-deg", type=float, metavar="DEG", help="use only the cuts at this one")
     parser.add_argument("--published", action="store_true", help="add the published values to the report")
     parser.add_argument("--no-report", action="store_true", help="write no report or figures")
 
@@ -43,12 +56,19 @@ def run(args: argparse.Namespace) -> int:
     from skysounder.studies import study_chamber
     from skysounder_apps.terminal.chamber import difference_sentences, mount_table
 
-    study = study_chamber(*args.files, nose_deg=args.nose_deg, anticlockwise=args.anticlockwise)
+    study = study_chamber(
+        *args.files, **given(args, "nose_deg", "anticlockwise", "frequency_hz", "elevation_deg")
+    )
     warn_of(study.cautions, args.heard, about=", ".join(map(str, args.files)))
-    summary, files = study.document(), _pattern_files(study.mounts) if args.out else {}
+    summary, files = study.document(), _pattern_files(study)
     if args.out:
+        named = {
+            (made.mount, *plane): file
+            for made, file in zip(study.patterns, files, strict=True)
+            for plane in made.planes
+        }
         for mount in summary["mounts"]:
-            mount["pattern"] = files.get(mount["mount"])
+            mount["pattern"] = named.get((mount["mount"], mount["frequency_hz"], mount["elevation_deg"]))
         _write(args, study, summary, files)
     if args.json:
         print_json(summary)
@@ -59,19 +79,37 @@ def run(args: argparse.Namespace) -> int:
     if study.simulated:
         say("The sweeps are simulated.")
     if args.out:
-        written = [*files.values(), "summary.json"] + ([] if args.no_report else ["report.html"])
+        written = [
+            file if made.mount.isascii() else f"{file} ({made.mount})"
+            for made, file in zip(study.patterns, files, strict=True)
+        ]
+        if len(files) > _MOST_FILES_NAMED:
+            written = [f"{len(files)} pattern files"]
+        written += ["summary.json"] + ([] if args.no_report else ["report.html"])
         say(f"Wrote {', '.join(written)} to {args.out}")
     return 0
 
 
-def _pattern_files(mounts: "list[Mount]") -> dict[str, str]:
-    files: dict[str, str] = {}
-    for mount in mounts:
-        if mount.body_loss is not None:
-            stem = "pattern-" + (re.sub(r"[^a-z0-9]+", "-", mount.name.lower()).strip("-") or "mount")
-            while f"{stem}.csv" in files.values():
-                stem += f"-{len(files) + 1}"
-            files[mount.name] = f"{stem}.csv"
+def _stems(names: list[str]) -> dict[str, str]:
+    """Each mount's part of a file name. It follows from the name, and never from the order of the rows."""
+    slugs = {name: re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") for name in names}
+    stems = {}
+    for name, slug in slugs.items():
+        is_latin = all(c.isascii() or not c.isalnum() or "LATIN" in unicodedata.name(c, "") for c in name)
+        is_alone = list(slugs.values()).count(slug) == 1 or slug == name.lower()
+        digest = hashlib.sha256(name.casefold().encode(errors="replace")).hexdigest()[:8]
+        stems[name] = slug if slug and is_latin and is_alone else f"{slug or 'mount'}-{digest}"
+    return stems
+
+
+def _pattern_files(study: "ChamberStudy") -> list[str]:
+    """A name for each of the study's patterns."""
+    stems, files = _stems([made.mount for made in study.patterns]), []
+    for made in study.patterns:
+        frequency_hz, elevation_deg = study.label(made.planes[0])
+        carrier = "" if frequency_hz is None else f"_{frequency_hz / 1e9:.7g}GHz"
+        height = "" if elevation_deg is None or len(made.planes) > 1 else f"_{elevation_deg:g}deg"
+        files.append(f"pattern-{stems[made.mount]}{carrier}{height}.csv")
     return files
 
 
@@ -85,21 +123,22 @@ def _earlier_patterns(out: Path) -> list[str]:
 
 
 def _write(
-    args: argparse.Namespace, study: "ChamberStudy", summary: dict[str, Any], files: dict[str, str]
+    args: argparse.Namespace, study: "ChamberStudy", summary: dict[str, Any], files: list[str]
 ) -> None:
     from skysounder.flight import write_effective_pattern
 
-    figures = [f"figures/{name}.{suffix}" for name in _FIGURES for suffix in ("pdf", "png", "csv")]
-    with results_in(
-        args.out, summary, outdates=["report.html", *figures, *_earlier_patterns(args.out)]
-    ) as scratch:
-        for mount in study.mounts:
-            if mount.name in files:
-                write_effective_pattern(
-                    scratch / files[mount.name], mount.effective_pattern(), simulated=summary["simulated"]
-                )
+    outdates = ["report.html", *_FIGURES, *_earlier_patterns(args.out)]
+    with results_in(args.out, summary, outdates=outdates) as scratch:
+        for made, file in zip(study.patterns, files, strict=True):
+            write_effective_pattern(scratch / file, made.pattern, simulated=summary["simulated"])
         if not args.no_report:
             from skysounder_apps.reports.chamber import write_chamber_report
 
-            subtitle = ", ".join(path.name for path in args.files)
-            write_chamber_report(scratch, study, subtitle=subtitle, published=args.published)
+            write_chamber_report(
+                scratch,
+                study,
+                summary,
+                subtitle=", ".join(path.name for path in args.files),
+                published=args.published,
+                most_planes=MAX_DRAWN_PLANES,
+            )

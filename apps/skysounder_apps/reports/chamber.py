@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from skysounder.flight.chamber_files import Plane
 from skysounder.models import elevation_published
 from skysounder.models.chamber import POLARISATIONS, Cut, Sweeps
-from skysounder.studies.chamber import ChamberStudy
+from skysounder.studies.chamber import ChamberStudy, PlaneResults
 from skysounder_apps.reports.figures import line_style, new_figure
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import number, printable
@@ -22,14 +23,16 @@ _MAX_SPAN_DB = 60
 def write_chamber_report(
     folder: Path,
     study: ChamberStudy,
+    summary: dict[str, Any],
     *,
     subtitle: str,
     published: bool,
+    most_planes: int,
 ) -> None:
-    """Write ``report.html`` and ``figures/`` into ``folder``."""
-    sweeps, mounts, summary = study.sweeps, study.mounts, study.document()
+    """Write ``report.html`` and ``figures/`` into ``folder``. ``summary`` names the pattern files."""
     report = Report("Chamber sweeps", subtitle, simulated=summary["simulated"], figure_dir=folder / "figures")
-    styles = {mount.name: line_style(index) for index, mount in enumerate(mounts)}
+    names = dict.fromkeys(mount["mount"] for mount in summary["mounts"])
+    styles = {name: line_style(index) for index, name in enumerate(names)}
     report.heading("Results")
     report.table(*mount_table(summary))
     report.paragraph(
@@ -41,25 +44,49 @@ def write_chamber_report(
     report.cautions(study.cautions)
     if published:
         _published(report)
-    report.heading("Sweeps")
-    _patterns(report, sweeps, styles)
+    if len(study.planes) > most_planes:
+        report.paragraph(
+            f"Only the first {most_planes} of the {len(study.planes)} pairs of frequency and elevation are "
+            "drawn. Choose others with --frequency-hz and --elevation-deg."
+        )
+    for index, (plane, results) in enumerate(list(study.planes.items())[:most_planes], 1):
+        own = {mount.name: styles[mount.name] for mount in results.mounts}
+        _plane(report, plane, results, own, f"-{index}" * (len(study.planes) > 1))
+    if files := {mount["pattern"]: mount["mount"] for mount in summary["mounts"] if mount["pattern"]}:
+        report.heading("Effective patterns")
+        report.paragraph(
+            "Gain over the bare antenna, and XPD, by azimuth. In a file of several elevations the gain is "
+            "over the bare antenna at the horizon. Give one to a campaign file as 'pattern', or to "
+            "'skysounder simulate flight --pattern'."
+        )
+        report.table(("mount", "file"), [(mount, file) for file, mount in files.items()], left=2)
+    report.write(folder / "report.html")
+
+
+def _plane(report: Report, plane: Plane, results: PlaneResults, styles: Mapping[str, Any], end: str) -> None:
+    """The figures of one frequency and elevation. Their names finish with ``end``."""
+
+    def add(heading: str, figure: Any, caption: str, name: str, data: dict[str, Any]) -> None:
+        report.heading(f"{heading} at {plane}" if str(plane) else heading)
+        if str(plane):
+            figure.text(0.005, 0.99, str(plane), va="top", fontsize=8)
+            bottom = figure.get_layout_engine().get()["rect"][1]
+            figure.get_layout_engine().set(rect=(0, bottom, 1, 0.96 - bottom))
+        stated = {
+            key: [value] * len(data["mount"]) for key, value in plane._asdict().items() if value is not None
+        }
+        report.figure(figure, caption, name=name + end, data=data | stated)
+
+    figure, data = _patterns(results.sweeps, styles)
+    add("Sweeps", figure, "Received power against azimuth, on one scale.", "patterns", data)
+    mounts = results.mounts
     for heading, name, column, cuts in (
         ("Body loss", "body-loss", "body_loss_db", {m.name: m.body_loss for m in mounts if m.body_loss}),
         ("XPD", "xpd", "xpd_db", {m.name: m.xpd for m in mounts if m.xpd}),
     ):
         if cuts:
-            report.heading(heading)
             caption = f"{heading} against azimuth. The mean of each curve is in the legend."
-            report.figure(
-                _against_azimuth(cuts, heading, styles), caption, name=name, data=_rows(cuts, column)
-            )
-    if files := [mount["pattern"] for mount in summary["mounts"] if mount["pattern"]]:
-        report.heading("Effective patterns")
-        report.paragraph(
-            f"Gain over the bare antenna, and XPD, by azimuth: {', '.join(files)}. Give one to a campaign "
-            "file as 'pattern', or to 'skysounder simulate flight --pattern'."
-        )
-    report.write(folder / "report.html")
+            add(heading, _against_azimuth(cuts, heading, styles), caption, name, _rows(cuts, column))
 
 
 def _published(report: Report) -> None:
@@ -111,7 +138,7 @@ def _legend(figure: Any, labels: Mapping[str, str], styles: Mapping[str, Any]) -
     figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))
 
 
-def _patterns(report: Report, sweeps: Sweeps, styles: Mapping[str, Any]) -> None:
+def _patterns(sweeps: Sweeps, styles: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     swept = [kind for kind in POLARISATIONS if any(key[1] == kind for key in sweeps)]
     figure, axes = new_figure(1, len(swept), squeeze=False, subplot_kw={"projection": "polar"})
     for panel, kind in zip(axes[0], swept, strict=True):
@@ -122,7 +149,7 @@ def _patterns(report: Report, sweeps: Sweeps, styles: Mapping[str, Any]) -> None
     data = _rows(sweeps, "power_db")
     data["polarisation"] = [polarisation for _, polarisation in data["mount"]]
     data["mount"] = [name for name, _ in data["mount"]]
-    report.figure(figure, "Received power against azimuth, on one scale.", name="patterns", data=data)
+    return figure, data
 
 
 def _against_azimuth(cuts: Mapping[str, Cut], quantity: str, styles: Mapping[str, Any]) -> Any:

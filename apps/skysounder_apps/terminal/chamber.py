@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from skysounder.flight.chamber_files import Plane
 from skysounder_apps.terminal import number
 
+_PLANE = {"frequency_hz": ("frequency (GHz)", 1e9), "elevation_deg": ("elevation (deg)", 1.0)}
 _COLUMNS = {
     "mean loss (dB)": ("body_loss", "mean_db"),
     "worst loss (dB)": ("body_loss", "max_db"),
@@ -13,22 +15,31 @@ _COLUMNS = {
 }
 
 
+def _stated(summary: dict[str, Any]) -> list[str]:
+    return [key for key in _PLANE if any(mount[key] is not None for mount in summary["mounts"])]
+
+
 def mount_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
-    """The header and one row per mount."""
+    """The header, and one row for each mount at each frequency and elevation."""
+    stated = _stated(summary)
     rows = [
-        [mount["mount"]]
+        [mount["mount"], *(f"{mount[key] / _PLANE[key][1]:.7g}" for key in stated)]
         + [
             number((mount[part] or {}).get(key), 1 if key.endswith("deg") else 2)
             for part, key in _COLUMNS.values()
         ]
         for mount in summary["mounts"]
     ]
-    return ["mount", *_COLUMNS], rows
+    return ["mount", *(_PLANE[key][0] for key in stated), *_COLUMNS], rows
 
 
 def difference_sentences(summary: dict[str, Any]) -> list[str]:
     """How far each two mounts are apart."""
-    return [
-        "The mounts {} and {} differ by up to {:.2f} dB on VV.".format(*pair["mounts"], pair["max_db"])
-        for pair in summary["differences"]
-    ]
+    sentences = []
+    for pair in summary["differences"]:
+        (first, second), plane = pair["mounts"], str(Plane(pair["frequency_hz"], pair["elevation_deg"]))
+        where = f" at {plane}" if plane else ""
+        sentences.append(
+            f"The mounts {first} and {second} differ by up to {pair['max_db']:.2f} dB on VV{where}."
+        )
+    return sentences

@@ -8,6 +8,7 @@ import numpy as np
 from skysounder.beams.survey import Survey
 from skysounder.models.pathloss import PathLossFit
 from skysounder.models.pathloss_standards import STANDARDS
+from skysounder.studies.path_loss import carrier_is_assumed
 from skysounder_apps.terminal import TextTable, number
 
 
@@ -19,6 +20,7 @@ def headline(survey: Survey) -> str:
         f"{Path(points.source).name}{' (simulated)' if points.simulated else ''}: {len(points)} points",
         f" from {len(every.points)} sweeps" if every else "",
         f", {points.distance_m.min():g} to {points.distance_m.max():g} m, {carriers} GHz",
+        " (assumed)" * carrier_is_assumed(survey),
         f"; {points.dropped_rows} rows without a value left out" if points.dropped_rows else "",
     ]
     return "".join(parts)

@@ -1,7 +1,7 @@
 """Path-loss points from a file: one for each sweep, or for each row of a plain table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from skysounder.beams.sweep_file import (
 from skysounder.cautions import Caution, warn
 from skysounder.checks import within
 from skysounder.errors import InputError
+from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
 from skysounder.tables import Table, read_table
 
 __all__ = ["LossPoints", "read_loss_points"]
@@ -57,6 +58,8 @@ class LossPoints:
     source: str = "the points"
     dropped_rows: int = 0
     simulated: bool = False
+    # The Terragraph sounder's files name no carrier, and need not.
+    _of_sounder: bool = field(default=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.loss_db)
@@ -171,4 +174,8 @@ def read_loss_points(
     else:
         points = _from_rows(table, levels["path_loss_db"])
         _warn_of_unnamed_beams(points)
-    return replace(points, simulated=bool(table.flags("simulated").any()))
+    # Our own points.csv, read again, must not pass an assumed carrier off as a stated one.
+    if table.flags("carrier_assumed").all() and (points.frequency_hz == SOUNDER_FREQUENCY_HZ).all():
+        points = replace(points, frequency_hz=np.full(len(points), np.nan))
+    simulated = bool(table.flags("simulated").any())
+    return replace(points, simulated=simulated, _of_sounder=table.has("tx_gain_idx"))

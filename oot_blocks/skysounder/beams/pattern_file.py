@@ -7,6 +7,7 @@ import numpy as np
 
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
+from skysounder.flight.conditions import one_carrier
 from skysounder.models.patterns import Pattern, measured_pattern
 from skysounder.tables import read_table
 
@@ -39,11 +40,13 @@ def read_pattern(path: str | Path, *, elevation_beamwidth_deg: float = 50.0) -> 
     Raises
     ------
     InputError
-        If a column is missing, a gain has no angle, or the points are too many or make no pattern.
+        If a column is missing, a gain has no angle, the carriers are several, or the points are too many or
+        make no pattern.
     """
     table = read_table(path, expect=[*_AZIMUTH, *_ELEVATION, *_GAIN])
     if len(table) > MAX_PATTERN_POINTS:
         raise InputError(f"{path}: has more than {MAX_PATTERN_POINTS} points; give a coarser pattern")
+    one_carrier(table)
     azimuth_deg, gain_db = table.numbers(*_AZIMUTH), table.numbers(*_GAIN)
     elevation_deg = table.numbers(*_ELEVATION) if table.filled(*_ELEVATION) else np.zeros(len(table))
     measured = np.isfinite(gain_db)

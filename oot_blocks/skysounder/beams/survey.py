@@ -214,12 +214,12 @@ def _with_carrier(points: LossPoints, frequency_hz: float | None, cautions: list
             )
     elif unknown.any() and not unknown.all():
         raise InputError(f"{points.source}: some rows have no carrier; fill them in, or give --frequency-hz")
-    elif unknown.any() and not points.sweeps:
+    elif unknown.any() and not (points.sweeps and (points._of_sounder or points.simulated)):
         cautions.append(
             Caution(
                 "carrier_assumed",
                 "the table names no carrier, so CI and the standards take 60.48 GHz",
-                "give --frequency-hz",
+                "give --frequency-hz, or a column such as frequency_ghz",
             )
         )
     filled_hz = np.where(unknown, frequency_hz or SOUNDER_FREQUENCY_HZ, points.frequency_hz)

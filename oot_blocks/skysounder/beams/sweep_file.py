@@ -10,6 +10,7 @@ from skysounder.beams.codebooks import SOUNDER_CODEBOOK, Codebook
 from skysounder.beams.sweep import Sweep
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
+from skysounder.flight.conditions import carriers_hz
 from skysounder.tables import NO_TIME, Table, read_table
 
 MAX_SWEEPS = 20_000
@@ -57,9 +58,7 @@ def read_places(table: Table) -> dict[str, Any]:
     return {
         "distance_m": optional_numbers(table, DISTANCE, 1e-3, 1e8, "m"),
         "altitude_m": optional_numbers(table, ALTITUDE, -1e4, 1e6, "m"),
-        "frequency_hz": optional_numbers(
-            table, FREQUENCY, 1e6, 1e13, "Hz, or name its unit, as in frequency_ghz"
-        ),
+        "frequency_hz": carriers_hz(table),
     }
 
 

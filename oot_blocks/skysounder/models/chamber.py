@@ -7,7 +7,7 @@ Wensowitch, Rajan and Camp, 2020). Azimuth is the direction of the other end, cl
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,36 @@ POLARISATIONS = ("VV", "HH", "VH")
 # A sweep with a wider hole than this, or than three of its own steps, does not say what lies in it.
 MAX_HOLE_DEG = 45.0
 _AZIMUTH_DECIMALS = 6
+# Repeats disagree if they typically lie this far apart, or anywhere this far: nulls scatter more.
+TYPICAL_REPEAT_DB = 1.0
+WORST_REPEAT_DB = 3.0
+
+
+def _turned(azimuth_deg: ArrayLike) -> np.ndarray:
+    return np.round(np.asarray(azimuth_deg, dtype=np.float64) % 360, _AZIMUTH_DECIMALS) % 360
+
+
+class Disagreement(NamedTuple):
+    """The widest gap between repeats of one direction."""
+
+    azimuth_deg: float
+    gap_db: float
+
+
+def disagreement(azimuth_deg: np.ndarray, level_db: np.ndarray) -> Disagreement | None:
+    """Where the repeats of a sweep's directions differ most, if they cannot be of one and the same cut."""
+    azimuths, which, counts = np.unique(_turned(azimuth_deg), return_inverse=True, return_counts=True)
+    if counts.max() < 2:
+        return None
+    high_db, low_db = np.full(len(azimuths), -np.inf), np.full(len(azimuths), np.inf)
+    np.maximum.at(high_db, which, level_db)
+    np.minimum.at(low_db, which, level_db)
+    gap_db, off_db = high_db - low_db, level_db - (np.bincount(which, level_db) / counts)[which]
+    # The rms gap between two repeats, which unlike the widest does not grow with their number.
+    typical_db = np.sqrt(2 * np.bincount(which, off_db**2)[counts > 1] / (counts[counts > 1] - 1))
+    if np.median(typical_db) <= TYPICAL_REPEAT_DB and gap_db.max() <= WORST_REPEAT_DB:
+        return None
+    return Disagreement(float(azimuths[gap_db.argmax()]), float(gap_db.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +86,7 @@ class Cut:
         Cut
             With one point for each direction.
         """
-        turned = np.round(np.asarray(azimuth_deg, dtype=np.float64) % 360, _AZIMUTH_DECIMALS) % 360
-        azimuths, which, counts = np.unique(turned, return_inverse=True, return_counts=True)
+        azimuths, which, counts = np.unique(_turned(azimuth_deg), return_inverse=True, return_counts=True)
         return cls(azimuths, to_db(np.bincount(which, from_db(level_db)) / counts))
 
     @property
@@ -294,3 +323,20 @@ def mount_differences(sweeps: Sweeps) -> dict[tuple[str, str], Cut]:
     """
     names = [name for name, polarisation in sweeps if polarisation == "VV" and name != BARE]
     return {(a, b): sweeps[a, "VV"].less(sweeps[b, "VV"]) for a, b in combinations(names, 2)}
+
+
+def pattern_over_elevations(
+    name: str, by_elevation: Mapping[float, Sweeps], horizon: Cut
+) -> EffectivePattern:
+    """One mount's VV cuts as one pattern, whose gain is over ``horizon``, the bare antenna's level there."""
+    rings = []
+    for elevation_deg, sweeps in by_elevation.items():
+        gain = sweeps[name, "VV"].less(horizon)
+        xpd_db = np.full(len(gain.level_db), np.nan)
+        if (name, "HH") in sweeps and (name, "VH") in sweeps:
+            xpd_db = sweeps[name, "HH"].less(sweeps[name, "VH"]).at(gain.azimuth_deg)
+        rings.append([gain.azimuth_deg, gain.level_db, xpd_db, np.full(len(xpd_db), elevation_deg)])
+    azimuth_deg, gain_db, xpd_db, heights_deg = np.concatenate(rings, axis=1)
+    return EffectivePattern(
+        azimuth_deg, gain_db, xpd_db=xpd_db if np.isfinite(xpd_db).any() else None, elevation_deg=heights_deg
+    )

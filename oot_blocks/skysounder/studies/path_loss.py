@@ -13,7 +13,7 @@ from skysounder.beams.codebooks import as_codebook
 from skysounder.beams.loss_points import read_loss_points
 from skysounder.beams.ranking import ranked_rows
 from skysounder.beams.survey import DEFAULT_HEIGHT_M, Fits, Survey, fit_survey
-from skysounder.cautions import Caution
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.models.pathloss import PathLossFit
 from skysounder.models.pathloss_published import PRESETS, SOUNDER_FREQUENCY_HZ
@@ -36,6 +36,11 @@ def _fit(fit: PathLossFit) -> dict[str, Any]:
 def _group(fits: Fits) -> dict[str, Any]:
     """The CI fit, with the FI fit under ``fi``."""
     return {**_fit(fits.ci), "fi": _fit(fits.fi)}
+
+
+def carrier_is_assumed(survey: Survey) -> bool:
+    """Whether neither the file nor the user gave the carrier."""
+    return any(caution.code == "carrier_assumed" for caution in survey.cautions)
 
 
 @dataclass
@@ -85,6 +90,8 @@ class PathLossStudy(Study):
             columns["sweep_id"] = [sweep.sweep_id for sweep, _ in best]
             columns["best_tx_deg"] = [sweep.tx_deg[row] for sweep, row in best]
             columns["best_rx_deg"] = [sweep.rx_deg[row] for sweep, row in best]
+        if carrier_is_assumed(self.survey):
+            columns["carrier_assumed"] = [True] * len(points)
         return {**columns, "simulated": [points.simulated] * len(points)}
 
 
@@ -170,7 +177,7 @@ def predict_path_loss(
     model: str,
     distance_m: float | Sequence[float],
     *,
-    frequency_hz: float = SOUNDER_FREQUENCY_HZ,
+    frequency_hz: float | None = None,
     height_m: float | None = None,
     base_height_m: float | None = None,
     draws: int = 0,
@@ -184,8 +191,8 @@ def predict_path_loss(
         A name from ``pathloss_published.PRESETS`` or ``pathloss_standards.STANDARDS``.
     distance_m : float or sequence
         The 3-D distances.
-    frequency_hz : float
-        The carrier.
+    frequency_hz : float, optional
+        The carrier. By default 60.48 GHz, with a caution unless the model was measured there.
     height_m, base_height_m : float, optional
         The aircraft's height, by default 12 m, and the other end's if that differs.
     draws, seed : int
@@ -212,16 +219,20 @@ def predict_path_loss(
     if not 0 <= draws * distances_m.size <= MAX_DRAWS or seed < 0:
         raise InputError(f"give from 0 to {MAX_DRAWS} draws in all, and a seed of 0 or more")
 
+    carrier_hz = SOUNDER_FREQUENCY_HZ if frequency_hz is None else frequency_hz
+
     def set_up() -> Prediction:
         if name in PRESETS:
             preset = PRESETS[name]
             answer = (
-                preset.loss_db(distances_m, frequency_hz=frequency_hz, height_m=height_m),
+                preset.loss_db(distances_m, frequency_hz=carrier_hz, height_m=height_m),
                 preset.sigma_db,
                 0.0,
             )
         else:
-            where, standard = (distances_m, frequency_hz), STANDARDS[name]
+            if frequency_hz is None:
+                warn(Caution("carrier_assumed", f"{name} is asked at 60.48 GHz", "give --frequency-hz"))
+            where, standard = (distances_m, carrier_hz), STANDARDS[name]
             heights_m: dict[str, Any] = {
                 "height_m": DEFAULT_HEIGHT_M if height_m is None else height_m,
                 "base_height_m": base_height_m,
@@ -239,6 +250,6 @@ def predict_path_loss(
             "sigma_db": sigma_db,
             "oxygen_db": oxygen_db,
         }
-        return Prediction(name, frequency_hz, columns, draws_db)
+        return Prediction(name, carrier_hz, columns, draws_db)
 
     return concluded(set_up)
