@@ -5,7 +5,9 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,20 +21,39 @@ CSV_DECIMALS = 4
 CSV_SIGNIFICANT_DIGITS = 7
 # The end of a file that is searched for its last whole line.
 TAIL_BYTES = 65_536
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def legible(text: str) -> str:
+    """``text`` as UTF-8 can hold it. The bytes of a file's name that are not UTF-8 are taken as Latin-1."""
+    return _SURROGATE.sub(lambda m: chr(ord(m[0]) - 0xDC00) if "\udca0" <= m[0] <= "\udcff" else "?", text)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Have a failure inside the block name ``path``: a full disk's error names no file by itself."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror:
+            error.filename = os.fspath(path)
+        raise
 
 
 def write_atomically(path: Path, content: str | bytes, *, sync: bool = False) -> None:
     """Replace ``path`` in one step. With ``sync`` the new content also survives a power cut."""
     temporary = path.with_name(path.name + ".tmp")
     try:
-        with temporary.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            if sync:
-                file.flush()
-                os.fsync(file.fileno())
-        os.replace(temporary, path)
+        with naming(path):
+            with temporary.open("wb") as file:
+                file.write(legible(content).encode() if isinstance(content, str) else content)
+                if sync:
+                    file.flush()
+                    os.fsync(file.fileno())
+            os.replace(temporary, path)
     except BaseException:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
         raise
     if sync and os.name == "posix":
         folder = os.open(path.parent, os.O_RDONLY)
@@ -101,16 +122,38 @@ def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue()
 
 
-def append_rows(file: BinaryIO, columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Add rows in one write to a CSV file that is open as ``a+b``. An empty file gets the header too.
+def end_of_whole_lines(file: BinaryIO) -> int:
+    """The offset after a file's last line break. A power cut may have left any number of zeros beyond it."""
+    end = file.seek(0, os.SEEK_END)
+    while end:
+        start = file.seek(max(0, end - TAIL_BYTES))
+        if found := file.read(end - start).rfind(b"\n") + 1:
+            return start + found
+        end = start
+    return 0
+
+
+def append_rows(
+    path: Path, columns: Sequence[str], rows: Iterable[Iterable[Any]], *, sync: bool = False
+) -> None:
+    """Add rows to a CSV file: all of them or, if that fails, none. An empty file gets the header too.
 
     A last line that a power cut left unfinished is removed first.
     """
     lines = csv_lines(rows)
-    start = file.seek(max(0, file.seek(0, os.SEEK_END) - TAIL_BYTES))
-    whole = start + file.read().rfind(b"\n") + 1
-    file.truncate(whole)
-    file.write((lines if whole else csv_lines([columns]) + lines).encode(errors="replace"))
+    with naming(path), path.open("a+b", buffering=0) as file:
+        whole = end_of_whole_lines(file)
+        file.truncate(whole)
+        left = memoryview(legible(lines if whole else csv_lines([columns]) + lines).encode())
+        try:
+            while left:
+                left = left[file.write(left) :]
+            if sync:
+                os.fsync(file.fileno())
+        except BaseException:
+            with suppress(OSError):
+                file.truncate(whole)
+            raise
 
 
 def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> None:

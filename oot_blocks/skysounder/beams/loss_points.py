@@ -16,8 +16,11 @@ from skysounder.beams.sweep_file import (
     LOSS,
     read_levels,
     read_places,
+    stored_sweeps,
     sweeps_in,
+    whole_sweeps,
 )
+from skysounder.beams.sweep_log import StoredSweep
 from skysounder.cautions import Caution, warn
 from skysounder.checks import within
 from skysounder.errors import InputError
@@ -106,6 +109,23 @@ def _from_sweeps(sweeps: list[Sweep], source: str) -> LossPoints:
     return LossPoints(distance_m, loss_db, altitude_m, frequency_hz, [s for s, _ in kept], source, dropped)
 
 
+def _no_loss(source: object) -> InputError:
+    return InputError(f"{source}: has received power and no {LOSS[0]}; add that column, or give --eirp-dbm")
+
+
+def _from_stored(stored: list[StoredSweep], source: str, eirp_dbm: float | None) -> LossPoints:
+    sweeps = list(whole_sweeps(stored))
+    if all(sweep.path_loss_db is None for sweep in sweeps):
+        if eirp_dbm is None:
+            raise _no_loss(source)
+        sweeps = [replace(sweep, path_loss_db=eirp_dbm - sweep.power_dbm) for sweep in sweeps]
+    sweeps = [
+        replace(sweep, path_loss_db=np.full(len(sweep), np.nan)) if sweep.path_loss_db is None else sweep
+        for sweep in sweeps
+    ]
+    return replace(_from_sweeps(sweeps, source), simulated=any(sweep.simulated for sweep in sweeps))
+
+
 def _warn_of_unnamed_beams(points: LossPoints) -> None:
     """Sweeps whose beam columns go unrecognised would be fitted with all their misaligned pairs."""
     distances_m, counts = np.unique(points.distance_m, return_counts=True)
@@ -164,11 +184,13 @@ def read_loss_points(
     """
     if eirp_dbm is not None:
         within("the EIRP", eirp_dbm, -100, 200, "dBm")
+    if stored := stored_sweeps(path, codebook, rx_codebook, placed=False):
+        return _from_stored(stored, str(path), eirp_dbm)
     table = read_table(path, expect=KNOWN_COLUMNS)
     table.require(*DISTANCE)
     levels = read_levels(table, eirp_dbm)
     if levels["path_loss_db"] is None:
-        raise InputError(f"{path}: has received power and no {LOSS[0]}; add that column, or give --eirp-dbm")
+        raise _no_loss(path)
     if table.has("tx_beam", "rx_beam"):
         points = _from_sweeps(sweeps_in(table, levels, codebook, rx_codebook), table.source)
     else:

@@ -1,19 +1,23 @@
 """Read sweep CSV files: those of the Terragraph channel sounder, and the ones that we append to."""
 
 import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from skysounder.beams.codebooks import SOUNDER_CODEBOOK, Codebook
+from skysounder.beams.part_sweeps import NEIGHBOURS, Decisions, is_part, left_out
 from skysounder.beams.sweep import Sweep
+from skysounder.beams.sweep_log import StoredSweep, SweepLog
+from skysounder.beams.sweep_writer import COLUMNS
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.flight.conditions import carriers_hz
 from skysounder.tables import NO_TIME, Table, read_table
 
-MAX_SWEEPS = 20_000
+MAX_SWEEPS = 200_000
 
 # The names under which each quantity is found.
 POWER = ("prx_dbm", "power_dbm", "rx_power_dbm")
@@ -170,7 +174,7 @@ def _groups(table: Table, places: dict[str, Any], pairs: np.ndarray) -> dict[str
     return groups
 
 
-def has_own_id(sweep: Sweep) -> bool:
+def has_own_id(sweep: Sweep | StoredSweep) -> bool:
     """False if the sweep's id was made up from its place, as ``d12-h6-g16`` is."""
     return _MADE_UP_ID.fullmatch(sweep.sweep_id) is None
 
@@ -229,7 +233,90 @@ def sweeps_in(
             sweeps.append(Sweep(tx_beam[rows], rx_beam[rows], sweep_id=sweep_id, **fields))
         except InputError as error:
             raise InputError(f"{table.source}: {error}") from None
-    return sweeps
+    return _whole_in(table, sweeps) if all(map(table.has, COLUMNS)) else sweeps
+
+
+def _whole_in(table: Table, sweeps: list[Sweep]) -> list[Sweep]:
+    """Without the part sweeps of a file of ours that has been saved again, or joined to another."""
+    if len(sweeps) < 2:
+        return sweeps
+    decisions, kept, parts = Decisions(Path(table.source)), [], []
+    for index, sweep in enumerate(sweeps):
+        near = sweeps[max(0, index - NEIGHBOURS) : index + NEIGHBOURS + 1]
+        if is_part(sweep, [other for other in near if other is not sweep], decisions):
+            parts.append(sweep.sweep_id)
+        else:
+            kept.append(sweep)
+    if parts and kept:
+        warn(left_out(table.source, parts))
+    return kept or sweeps
+
+
+def whole_sweeps(found: Iterable[Sweep | StoredSweep]) -> Iterator[Sweep]:
+    """Read sweeps one by one, as they are asked for. Part sweeps are left out, with a caution."""
+    parts: list[StoredSweep] = []
+    any_whole = False
+    for entry in found:
+        if isinstance(entry, Sweep):
+            sweep = entry
+        elif (read := entry.log.whole(entry)) is None:
+            parts.append(entry)
+            continue
+        else:
+            sweep = read
+        if parts:
+            warn(left_out(parts[0].log.path, [part.sweep_id for part in parts]))
+        parts, any_whole = [], True
+        yield sweep
+    if parts:
+        caution = left_out(parts[0].log.path, [part.sweep_id for part in parts])
+        if not any_whole:
+            raise InputError(caution.text, remedy="give a sweep that is whole")
+        warn(caution)
+
+
+def stored_sweeps(
+    path: str | Path,
+    codebook: Codebook | None,
+    rx_codebook: Codebook | None,
+    *,
+    date_order: str | None = None,
+    timed: bool = False,
+    placed: bool = True,
+) -> list[StoredSweep]:
+    """Where the sweeps of a file that we wrote are. Empty for any other file."""
+    log = SweepLog(
+        Path(path),
+        lambda table: _sweeps_of(table, codebook, rx_codebook, date_order, timed),
+        codebook=codebook,
+        rx_codebook=rx_codebook,
+        timed=timed,
+        placed=placed,
+    )
+    return log.sweeps if log.find_sweeps() else []
+
+
+def _sweeps_of(
+    table: Table, codebook: Codebook | None, rx_codebook: Codebook | None, date_order: str | None, timed: bool
+) -> list[Sweep]:
+    table.require("tx_beam")
+    times = table.times(*_TIME, date_order=date_order) if timed and table.filled(*_TIME) else None
+    return sweeps_in(table, read_levels(table), codebook, rx_codebook, times)
+
+
+def open_sweeps(
+    path: str | Path,
+    *,
+    codebook: Codebook | None = None,
+    rx_codebook: Codebook | None = None,
+    date_order: str | None = None,
+    timed: bool = True,
+) -> Sequence[Sweep | StoredSweep]:
+    """As `read_sweeps`, but those of a file that we wrote stay on disk until `whole_sweeps` reads them."""
+    stored = stored_sweeps(path, codebook, rx_codebook, date_order=date_order, timed=timed)
+    return stored or _sweeps_of(
+        read_table(path, expect=KNOWN_COLUMNS), codebook, rx_codebook, date_order, timed
+    )
 
 
 def read_sweeps(
@@ -261,7 +348,8 @@ def read_sweeps(
     Returns
     -------
     list of Sweep
-        Up to 20,000. Where the file has no ids they are made from the place, such as ``d12-h6-g16``.
+        Up to 200,000, or a million from a file that `append_sweep` wrote, less any that a failed write cut
+        short. Where the file has no ids they are made from the place, such as ``d12-h6-g16``.
 
     Raises
     ------
@@ -269,7 +357,5 @@ def read_sweeps(
         If a column is missing, a value is out of range, a beam is not in its codebook, or the sweeps are too
         many or cannot be told apart.
     """
-    table = read_table(path, expect=KNOWN_COLUMNS)
-    table.require("tx_beam")
-    times = table.times(*_TIME, date_order=date_order) if timed and table.filled(*_TIME) else None
-    return sweeps_in(table, read_levels(table), codebook, rx_codebook, times)
+    found = open_sweeps(path, codebook=codebook, rx_codebook=rx_codebook, date_order=date_order, timed=timed)
+    return list(whole_sweeps(found))

@@ -1,6 +1,7 @@
 """Append sweeps to a CSV file that `read_sweeps` reads."""
 
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,12 @@ from skysounder.tables import NO_TIME
 from skysounder.utc import format_utc
 from skysounder.writing import append_rows, csv_lines
 
-_COLUMNS = (
+COLUMNS = (
     *("sweep_id", "time_utc", "distance", "altitude", "frequency_hz"),
     *("tx_beam", "rx_beam", "tx_deg", "rx_deg", "tx_elevation_deg", "rx_elevation_deg"),
     *("pRx", "path_loss", "x_m", "y_m", "z_m", "simulated"),
 )
-_HEADER = csv_lines([_COLUMNS]).encode()
+HEADER = csv_lines([COLUMNS]).encode()
 
 
 def _rows(sweep: Sweep) -> Any:
@@ -40,6 +41,8 @@ def _rows(sweep: Sweep) -> Any:
 def append_sweep(path: str | Path, sweep: Sweep) -> None:
     """Add a sweep to a file that `read_sweeps` reads, starting the file if need be.
 
+    If the write fails, as on a full disk, none of the sweep is left in the file.
+
     Parameters
     ----------
     path : path
@@ -53,8 +56,7 @@ def append_sweep(path: str | Path, sweep: Sweep) -> None:
         If the file has other columns than this function writes.
     """
     rows = list(_rows(sweep))  # first, so that a sweep that cannot be written makes no file
-    with Path(path).open("a+b") as file:
-        file.seek(0)
-        if not _HEADER.startswith(file.read(len(_HEADER))):
+    with suppress(FileNotFoundError), Path(path).open("rb") as file:
+        if not HEADER.startswith(file.read(len(HEADER))):
             raise InputError(f"{path}: has other columns than our sweep files; give a new file to append to")
-        append_rows(file, _COLUMNS, rows)
+    append_rows(Path(path), COLUMNS, rows)

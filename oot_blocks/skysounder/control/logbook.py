@@ -1,17 +1,20 @@
-"""The controller's files. They are only ever appended to, so a restart carries on from the last run."""
+"""The controller's files. They are appended to, so a restart carries on from the last run."""
 
 import csv
 import os
-import sys
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from skysounder.beams import METHODS, Sweep, append_sweep
+from skysounder.beams.part_sweeps import SWEEPS_FILE, left_out
+from skysounder.beams.sweep_log import remove_part_sweep
+from skysounder.cautions import warn
 from skysounder.errors import InputError
-from skysounder.writing import TAIL_BYTES, append_rows, csv_lines
+from skysounder.recording.locking import holding
+from skysounder.writing import TAIL_BYTES, append_rows, csv_lines, end_of_whole_lines, naming
 
-SWEEPS_FILE = "sweeps.csv"
 _PREDICTED = (
     *("predicted_loss_db", "predicted_low_loss_db", "predicted_high_loss_db", "predicted_rate_mbps"),
     "airframe_loss_db",
@@ -39,8 +42,9 @@ def _last_row(path: Path) -> dict[str, str]:
         return {}
     with path.open("rb") as file:
         header = file.readline(TAIL_BYTES)
-        file.seek(max(len(header), file.seek(0, os.SEEK_END) - TAIL_BYTES))
-        lines = file.read().split(b"\n")[-2:-1]
+        end = end_of_whole_lines(file)
+        start = file.seek(max(len(header), end - TAIL_BYTES))
+        lines = file.read(max(0, end - start)).split(b"\n")[-2:-1]
     try:
         return next(csv.DictReader(line.decode(errors="replace") for line in [header, *lines]), {})
     except csv.Error:
@@ -57,17 +61,14 @@ class Logbook:
     """Holds ``directory`` for one controller at a time, and keeps simulated and measured sweeps apart."""
 
     def __init__(self, directory: Path, *, simulated: bool) -> None:
-        if directory.exists() and not directory.is_dir():
-            raise InputError(f"{directory}: is a file; give a folder to --out")
-        directory.mkdir(parents=True, exist_ok=True)
+        if not directory.exists():
+            directory.mkdir(parents=True, exist_ok=True)
         self.directory = directory
         self._simulated: bool | None = None
-        self._lock = _hold(directory)
-        try:
+        with ExitStack() as stack:
+            stack.enter_context(holding(directory))
             self._count = self._resume(simulated)
-        except BaseException:
-            self.close()
-            raise
+            self._hold = stack.pop_all()
 
     def _resume(self, simulated: bool) -> int:
         for name, columns in COLUMNS.items():
@@ -87,7 +88,11 @@ class Logbook:
                 f"{path}: holds measured sweeps, and these would be simulated; give another --out"
             )
         self._simulated = last["simulated"] == "true"
-        return int(last["sweep_id"])
+        if (part := remove_part_sweep(path)) is None:
+            return int(last["sweep_id"])
+        warn(left_out(path, [part]))
+        # Its id is free again, unless the other tables have used it.
+        return int(part) - (_last_row(self.directory / "decisions.csv").get("sweep_id") != part)
 
     def next_sweep_id(self) -> str:
         return str(self._count + 1)
@@ -98,35 +103,13 @@ class Logbook:
             raise InputError(f"{path}: would mix simulated and measured sweeps; give another --out")
         append_sweep(path, sweep)
         self._count, self._simulated = self._count + 1, sweep.simulated
-        with path.open("ab") as file:
+        with naming(path), path.open("ab") as file:
             os.fsync(file.fileno())
 
     def add(self, name: str, row: Mapping[str, Any]) -> None:
         """Append one row in one write. A last line that a power cut left unfinished goes first."""
         columns: Sequence[str] = COLUMNS[name]
-        with (self.directory / name).open("a+b") as file:
-            append_rows(file, columns, [[row.get(column) for column in columns]])
+        append_rows(self.directory / name, columns, [[row.get(column) for column in columns]])
 
     def close(self) -> None:
-        if self._lock is not None:
-            os.close(self._lock)
-            self._lock = None
-
-
-def _hold(directory: Path) -> int | None:
-    """A lock that the system drops when its process dies, however that happens."""
-    if sys.platform == "win32":
-        return None
-    import fcntl
-
-    descriptor = os.open(directory, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
-        raise InputError(
-            f"{directory}: another controller writes here; stop it, or give another --out"
-        ) from None
-    except OSError:  # some network file systems have no locks
-        pass
-    return descriptor
+        self._hold.close()
