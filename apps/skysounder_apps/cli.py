@@ -1,6 +1,7 @@
 """The entry point: pick a command, import only its module, and turn failures into one line."""
 
 import argparse
+import contextlib
 import difflib
 import importlib
 import logging
@@ -15,8 +16,8 @@ from skysounder import __version__
 from skysounder.cautions import collecting
 from skysounder.errors import InputError, SkySounderError, describe_failure
 from skysounder_apps.commands import COMMANDS
-from skysounder_apps.output import EXIT_BAD_INPUT
-from skysounder_apps.terminal import note, printable, warn
+from skysounder_apps.output import EXIT_BAD_INPUT, claimed
+from skysounder_apps.terminal import discard, emit, note, outlasting_stdout, prepare_streams, printable, warn
 
 EXIT_INTERRUPTED = 130
 EXIT_BROKEN_PIPE = 141
@@ -71,13 +72,18 @@ def _overview() -> str:
 
 def _dispatch(argv: Sequence[str]) -> int:
     if not argv or argv[0] in ("-h", "--help"):
-        print(_overview())
+        emit(_overview())
         return 0
     if argv[0] == "--version":
-        print(f"skysounder {__version__}")
+        emit(f"skysounder {__version__}")
         return 0
     args = command_parser(argv[0]).parse_args(argv[1:])
-    with collecting(with_workers=True) as args.heard:
+    out = getattr(args, "out", None)
+    with (
+        collecting(with_workers=True) as args.heard,
+        contextlib.nullcontext() if out is None else outlasting_stdout(),
+        claimed(argv[0], out),
+    ):
         return int(args.run(args))
 
 
@@ -85,6 +91,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     # GNU Radio logs to stdout by default, which would break --json.
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    prepare_streams()
     handler = _WarningHandler(logging.WARNING)
     logger = logging.getLogger("skysounder")
     logger.addHandler(handler)
@@ -93,7 +100,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: warn(message, getattr(message, "code", None))
             return _dispatch(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return EXIT_BROKEN_PIPE
     except (SkySounderError, OSError) as error:
         note(f"error: {printable(describe_failure(error))}")
@@ -106,6 +112,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return EXIT_INTERRUPTED
     finally:
         logger.removeHandler(handler)
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except (OSError, ValueError):
+                discard(stream)
 
 
 def run() -> NoReturn:

@@ -54,8 +54,15 @@ def test_a_failure_leaves_the_folder_as_it_was(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
 
 
-def test_replacing_another_commands_results_is_said(tmp_path, caplog):
-    for kind in ("summary", "summary", "outage"):
+def test_results_of_another_kind_are_refused_and_those_of_another_recording_said(tmp_path, caplog):
+    def write(kind, source):
         with staged(tmp_path) as folder:
-            (folder / "summary.json").write_text(to_json({"format": f"skysounder-{kind}/1"}))
-    assert caplog.text.count("another command's results (skysounder-summary)") == 1
+            (folder / "summary.json").write_text(
+                to_json({"format": f"skysounder-{kind}/1", "source": source})
+            )
+
+    for source in ("a", "a", "b"):
+        write("summary", source)
+    assert caplog.text.count("results of another recording (a)") == 1
+    with pytest.raises(InputError, match="is a result of 'skysounder analyze'"):
+        write("outage", None)

@@ -9,7 +9,9 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from skysounder.writing import write_csv
+from skysounder.cautions import warn
+from skysounder.writing import write_atomically, write_csv
+from skysounder_apps.reports.fonts import fit_fonts, has_cff_outlines
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
@@ -63,6 +65,8 @@ def log_axis(axes: Any, which: str = "y") -> None:
 
 def png_bytes(figure: Figure) -> bytes:
     """The figure as a PNG."""
+    if caution := fit_fonts(figure):
+        warn(caution)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=150)
     return buffer.getvalue()
@@ -72,8 +76,11 @@ def save_figure(figure: Figure, stem: Path, data: Columns) -> bytes:
     """Write ``stem`` as PDF and PNG, with the plotted numbers beside them as CSV. Returns the PNG."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     png = png_bytes(figure)
-    Path(f"{stem}.png").write_bytes(png)
+    write_atomically(Path(f"{stem}.png"), png)
     figure.set_layout_engine(None)  # the PNG settled the layout, which is most of the cost
-    figure.savefig(f"{stem}.pdf")
+    pdf = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 3} if has_cff_outlines(figure) else {}):
+        figure.savefig(pdf, format="pdf")
+    write_atomically(Path(f"{stem}.pdf"), pdf.getvalue())
     write_csv(Path(f"{stem}.csv"), data)
     return png

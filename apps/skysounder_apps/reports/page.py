@@ -9,9 +9,10 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from skysounder import __version__
-from skysounder.cautions import Caution
+from skysounder.cautions import Caution, WarnOnce
 from skysounder.writing import write_atomically
 from skysounder_apps.reports.figures import Columns, png_bytes, save_figure
+from skysounder_apps.reports.fonts import fit_fonts
 from skysounder_apps.terminal.cautions import grouped
 
 REPORT_FORMAT = "skysounder-report/1"
@@ -30,6 +31,7 @@ class Report:
         self._head = {"title": title, "subtitle": subtitle, "simulated": simulated}
         self._figure_dir = figure_dir
         self._parts: list[dict[str, Any]] = []
+        self._warn = WarnOnce()
 
     def heading(self, text: str) -> None:
         """Start a section."""
@@ -52,6 +54,9 @@ class Report:
         """Add a figure. ``data`` holds the plotted numbers for the CSV file called ``name``."""
         if self._head["simulated"]:
             figure.suptitle("simulated", x=0.995, ha="right", fontsize=7, color="#666666")
+        if caution := fit_fonts(figure):
+            self._warn(caution)
+            self.cautions([caution])
         if self._figure_dir is not None and name:
             png = save_figure(figure, self._figure_dir / name, data or {})
         else:
@@ -64,4 +69,4 @@ class Report:
         page = templates.get_template("page.html").render(
             **self._head, parts=self._parts, version=__version__, format=REPORT_FORMAT
         )
-        write_atomically(path, page.encode(errors="replace"))
+        write_atomically(path, page)

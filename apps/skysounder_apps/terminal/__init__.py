@@ -1,10 +1,18 @@
 """Plain terminal output. It needs the standard library alone, because it also runs on the radio."""
 
 import contextlib
+import errno
 import math
+import os
 import sys
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any, NamedTuple, TextIO
+
+_STDOUT = "standard output"
+_READER_GONE = (errno.EPIPE, errno.EIO, errno.EBADF, errno.ECONNRESET)
+_failures: ContextVar[list[OSError] | None] = ContextVar("failures", default=None)
 
 
 class TextTable(NamedTuple):
@@ -35,9 +43,53 @@ def warn(text: object, code: str | None = None) -> None:
     note(warning_line(text, code))
 
 
+def prepare_streams() -> None:
+    """Make stdout and stderr take any text, also where they are closed or their encoding lacks a letter."""
+    # A closed descriptor would go to the next file that is opened, and a driver's messages into a recording.
+    while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(spare, True)
+    os.close(spare)
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "r+", encoding="utf-8"))  # noqa: SIM115
+        if name != "stdin" and hasattr(stream := getattr(sys, name), "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def discard(stream: TextIO) -> None:
+    """Send what is left of a broken stream nowhere. Python flushes it at exit, and would fail with 120."""
+    with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def emit(text: str, end: str = "\n") -> None:
+    """Write to stdout at once, so that a failure is met here."""
+    try:
+        print(text, end=end, flush=True)
+    except OSError as error:
+        discard(sys.stdout)
+        error.filename = _STDOUT
+        if (failures := _failures.get()) is None:
+            raise
+        failures.append(error)
+
+
+@contextlib.contextmanager
+def outlasting_stdout() -> Iterator[None]:
+    """For work that goes to files: finish it whatever happens to stdout, and then tell of a full disk."""
+    failures: list[OSError] = []
+    token = _failures.set(failures)
+    try:
+        yield
+    finally:
+        _failures.reset(token)
+    if failures and failures[0].errno not in _READER_GONE:
+        raise failures[0]
+
+
 def say(text: object = "") -> None:
     """A line of the result on stdout."""
-    print(printable(text))
+    emit(printable(text))
 
 
 def number(value: float | None, decimals: int = 2) -> str:
@@ -45,11 +97,24 @@ def number(value: float | None, decimals: int = 2) -> str:
     return "-" if value is None or math.isnan(value) else f"{value:.{decimals}f}"
 
 
+def _as_shown(cell: object) -> str:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return printable(cell).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _width(text: str) -> int:
+    """A Chinese or Japanese character takes two columns, and a combining accent none."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
     """Aligned columns on stdout. The first ``left`` columns are text, and the rest align right."""
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells = [[_as_shown(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
-        padded = (c.ljust(widths[i]) if i < left else c.rjust(widths[i]) for i, c in enumerate(row))
-        print("  ".join(padded).rstrip())
+        gaps = (" " * (width - _width(cell)) for width, cell in zip(widths, row, strict=True))
+        padded = (row[i] + gap if i < left else gap + row[i] for i, gap in enumerate(gaps))
+        emit("  ".join(padded).rstrip())

@@ -12,6 +12,7 @@ from skysounder.errors import InputError
 
 FLOWGRAPH_ENDPOINT = "tcp://127.0.0.1:5560"
 CONTROLLER_ENDPOINT = "tcp://127.0.0.1:5561"
+_PROBE_S = 1.0
 
 _TCP = re.compile(r"(?:tcp://)?(?:([\w.-]+|\*|\[[0-9a-f:.]+\])?:)?(\d{1,5}|\*)", re.ASCII | re.IGNORECASE)
 
@@ -37,6 +38,19 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def _is_listening(path: str) -> bool:
+    """Whether a socket file is alive. ZMQ would delete it and bind its own, unheard by the first's peers."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(_PROBE_S)
+        try:
+            probe.connect(path)
+        except (ConnectionRefusedError, FileNotFoundError):
+            return False
+        except OSError:  # too busy to answer, or another user's
+            pass
+    return True
+
+
 def checked_endpoint(text: str, *, bind: bool, encrypted: bool = False, insecure: bool = False) -> str:
     """``PORT``, ``HOST:PORT``, ``tcp://HOST:PORT`` or ``ipc://PATH`` as ZMQ spells it, if it may be used."""
     text = str(text).strip()
@@ -44,6 +58,8 @@ def checked_endpoint(text: str, *, bind: bool, encrypted: bool = False, insecure
         path = Path(text[6:])
         if bind and path.exists() and not path.is_socket():
             raise InputError(f"{text}: publishing here would delete the file of that name; choose another")
+        if bind and path.is_socket() and _is_listening(text[6:]):
+            raise InputError(f"{text}: another publisher is using it; stop that one, or choose another path")
         return text
     match = _TCP.fullmatch(text)
     if match is None:

@@ -1,7 +1,12 @@
 """Run one function over many items: here, in a pool of processes, or on a Dask cluster."""
 
+import logging
 import multiprocessing
+import os
+import queue
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -14,6 +19,9 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 CLUSTER_TIMEOUT_S = 15.0
+_POLL_S = 0.25
+
+_log = logging.getLogger(__name__)
 
 
 def run_locally(
@@ -40,14 +48,25 @@ def run_locally(
             yield index, outcome
 
 
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot stop its pool, whose workers would wait for it for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
 def _run_in_pool(
     work: Callable[[Item], Value], items: Sequence[Item], jobs: int
 ) -> Iterator[tuple[int, Any]]:
     pool = ProcessPoolExecutor(
         min(jobs, len(items)),
         multiprocessing.get_context("spawn"),  # a fork would copy the locks of the caller's threads
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_DFL),  # Ctrl-C ends a worker without a traceback
+        initializer=_start_worker,
     )
     try:
         futures = {}
@@ -81,7 +100,7 @@ def run_on_cluster(
     with client:
         _check_workers(client, address)
         futures = {client.submit(work, item, pure=False): index for index, item in enumerate(items)}
-        for future in distributed.as_completed(futures, loop=client.loop):
+        for future in _as_completed(client, list(futures), address):
             try:
                 outcome = future.result()
             except Exception as error:  # noqa: BLE001 - a lost worker must not lose the other items
@@ -89,11 +108,35 @@ def run_on_cluster(
             yield futures[future], outcome
 
 
+def _await_workers(client: Any, address: str) -> None:
+    """Return once the cluster has a worker. Dask itself would wait for one for ever, without a word."""
+    if client.nthreads():
+        return
+    _log.warning("%s: the scheduler has no workers; waiting %g s for one", address, CLUSTER_TIMEOUT_S)
+    deadline_s = time.monotonic() + CLUSTER_TIMEOUT_S
+    while not client.nthreads():
+        if time.monotonic() > deadline_s:
+            raise InputError(f"{address}: the scheduler has no workers; start 'dask worker {address}'")
+        time.sleep(_POLL_S)
+
+
+def _as_completed(client: Any, futures: list[Any], address: str) -> Iterator[Any]:
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    for _ in futures:
+        while True:
+            try:
+                finished = done.get(timeout=_POLL_S)
+            except queue.Empty:
+                _await_workers(client, address)
+            else:
+                break
+        yield finished
+
+
 def _check_workers(client: Any, address: str) -> None:
-    try:
-        client.wait_for_workers(1, timeout=CLUSTER_TIMEOUT_S)
-    except Exception:  # noqa: BLE001 - the time-out's class depends on the versions of Python and Dask
-        raise InputError(f"{address}: the scheduler has no workers; start 'dask worker {address}'") from None
+    _await_workers(client, address)
     for worker, digest in client.run(code_digest, on_error="return").items():
         if digest != code_digest():
             raise InputError(

@@ -16,6 +16,7 @@ from skysounder.hardware.settings import MAX_CAPTURE_S, ReceiverSettings
 from skysounder.radio.outcome import CaptureResult, CaptureStatus
 from skysounder.radio.run_control import Control, halt, launch, require_gnuradio
 from skysounder.recording import Calibration, Recording, open_recording, stored_calibration
+from skysounder.recording.locking import holding, refuse_if_in_use
 from skysounder.recording.room import room_samples
 
 _OUTPUTS = ("capture.sigmf-*", "capture-ch*.sigmf-*", "windows.csv", "summary.json")
@@ -68,7 +69,7 @@ def capture(
     source : ReceiverSettings, Recording, str or path
         A radio to open, or a recording to replay through the same flowgraph.
     out : str or path
-        It is made if need be, and must hold no earlier capture.
+        It is made if need be, and must hold no earlier capture. No other run may write to it meanwhile.
     settings : dsp.Settings, optional
         The window and the estimators. By default ``dsp.Settings()``.
     calibration : Calibration, optional
@@ -120,7 +121,7 @@ def capture(
             options = _Options(
                 settings, calibration, limit, realtime, description, control or Control(), on_status
             )
-            return _run(source, folder, options, ends, heard)
+            return _run(source, folder, options, ends, heard, cleanup)
     finally:
         gc.collect()  # A radio stays claimed until its block is freed.
 
@@ -147,9 +148,14 @@ def _discard(folder: Path) -> None:
 
 
 def check_folder(folder: Path) -> None:
-    """Refuse a folder in which a capture would overwrite something."""
+    """Refuse a folder in which a capture would overwrite something, or that another run is using."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file", remedy="give a folder to --out")
+    refuse_if_in_use(folder)
+    _refuse_to_overwrite(folder)
+
+
+def _refuse_to_overwrite(folder: Path) -> None:
     if found := _outputs(folder):
         raise InputError(
             f"{found[0]}: exists, and a capture overwrites nothing", remedy="give another folder to --out"
@@ -183,6 +189,7 @@ def _run(
     options: _Options,
     ends: dict[str, Any],
     heard: list[Caution],
+    cleanup: contextlib.ExitStack,
 ) -> CaptureResult:
     from skysounder.radio import closing, sources
     from skysounder.radio.graph import CaptureGraph
@@ -210,6 +217,9 @@ def _run(
         if co_db != cross_db:
             text = f"XPD includes {co_db - cross_db:+g} dB from the unequal gains"
             warn(Caution("unequal_gains", text, "calibrate to remove it"))
+    folder.mkdir(parents=True, exist_ok=True)
+    cleanup.enter_context(holding(folder))
+    _refuse_to_overwrite(folder)  # another run may have come and gone while the radio opened
     graph = CaptureGraph(opened, folder, settings, details, limit=options.limit, **ends)
     graph.metrics.origin = replace(origin, cautions=tuple(heard))
     try:

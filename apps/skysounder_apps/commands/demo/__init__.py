@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from skysounder.errors import InputError
 from skysounder_apps.commands.analyze import analyze_into
 from skysounder_apps.commands.campaign import write_campaign
-from skysounder_apps.output import print_json, staged
+from skysounder_apps.output import print_json, refuse_foreign_results, staged, summary_in
 from skysounder_apps.terminal import note, number, print_table, say
 from skysounder_apps.terminal.cw import corrected_k_text
 from skysounder_apps.terminal.progress import progress_bar
@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _refuse_to_replace_work(out: Path) -> None:
     """A demo replaces only what an earlier demo wrote."""
     from skysounder.recording import open_recording
+    from skysounder.recording.locking import refuse_if_in_use
 
     for meta in [*out.glob("capture*.sigmf-meta"), *out.glob("flights/**/*.sigmf-meta")]:
         if not ((out / _MARKER).exists() and open_recording(meta).simulated):
@@ -51,6 +52,11 @@ def _refuse_to_replace_work(out: Path) -> None:
             raise InputError(
                 f"{path}: is not the demo's, which would replace it; give another folder to --out"
             )
+    refuse_foreign_results(out / "campaign", "campaign")
+    for folder in (out, out / "campaign"):
+        refuse_if_in_use(folder)
+        if not summary_in(folder).get("simulated", True):
+            raise InputError(f"{folder}: holds measured results; give another folder to --out")
 
 
 def _has_gnuradio() -> bool:
