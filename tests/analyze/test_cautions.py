@@ -55,7 +55,23 @@ def test_bursts_and_drop_outs_that_lower_k(cli, tmp_path, k_db, gain, doubted):
     rng = np.random.default_rng(1)
     x = 0.05 * rician(rng, k_db, 2 * RATE, 100) + tones([None], seconds=2)
     x.reshape(-1, 16)[rng.random(x.size // 16) < 0.005] *= gain
-    assert ("far from Rice" in analyze_raw(cli, tmp_path / "x.c64", x.astype("complex64")).err) == doubted
+    flags = analyze_raw(cli, tmp_path / "x.c64", x.astype("complex64")).json["flags"]
+    assert flags == ["bursty"] * doubted
+
+
+def test_a_start_up_spike_is_left_out_and_named(cli, tmp_path):
+    x = 0.003 * rician(np.random.default_rng(1), 12, 10 * RATE, 300)
+    x[7000:7004] = 0.3
+    document = analyze_raw(cli, tmp_path / "x.c64", x.astype("complex64")).json
+    assert document["channels"][0]["k_db"] == pytest.approx(12, abs=0.3)
+    (caution,) = document["cautions"]
+    assert caution["code"] == "bursty" and "1 window(s) from 0.19 s on, left out" in caution["text"]
+
+
+def test_an_envelope_with_rare_deep_fades_is_not_rice(cli, tmp_path):
+    blocked = 1 - 0.999 * np.sin(2 * np.pi * np.arange(4 * RATE) / RATE) ** 200
+    x = 0.05 * rician(np.random.default_rng(1), 12, 4 * RATE, 300) * blocked
+    assert "far from Rice" in analyze_raw(cli, tmp_path / "x.c64", x.astype("complex64")).err
 
 
 def test_a_spur_on_a_dead_channel_is_not_compared_in_silence(cli, tmp_path):

@@ -209,14 +209,25 @@ def test_four_rotors_at_changing_speeds_are_flagged(rng):
     assert channel.modulation_depth == pytest.approx(0.1, rel=0.1)
 
 
+def test_a_step_of_the_level_is_flagged(rng):
+    x = rician(rng, 20, HOVER, 20) * (1 + (np.arange(HOVER) > 18 * RATE)) + noise(rng, 40)
+    assert "drifting" in measure(x)[1].flags
+
+
 @pytest.mark.parametrize(
-    "gain",
-    [lambda t: t > 1, lambda t: 1 + (t > 18), lambda t: abs(t - 7) > 0.1, lambda t: 2 ** (-abs(t - 10) / 10)],
-    ids=["late start", "step", "drop-out", "fly-by"],
+    ("speed_m_s", "nearest_m", "nearest_at_s"), [(5, 20, 10), (2, 20, 10), (10, 30, 4), (3, 20, 0)]
 )
-def test_a_level_that_does_not_hold_is_flagged(rng, gain):
-    x = rician(rng, 20, HOVER, 20) * gain(np.arange(HOVER) / RATE) + noise(rng, 40)
-    assert measure(x)[1].flags == ["drifting"]
+@pytest.mark.parametrize(("k_db", "doppler_hz"), [(12, 20), (3, 100)])
+def test_a_drone_that_flies_past_is_moving(rng, speed_m_s, nearest_m, nearest_at_s, k_db, doppler_hz):
+    range_m = np.hypot(nearest_m, speed_m_s * (np.arange(HOVER) / RATE - nearest_at_s))
+    x = rician(rng, k_db, HOVER, doppler_hz) * nearest_m / range_m * np.exp(-2j * np.pi * range_m / 0.12)
+    assert "moving" in measure(x + noise(rng, 40))[1].flags
+
+
+def test_a_level_that_rises_and_falls_is_moving_and_oscillators_that_drift_are_not(rng):
+    time_s, x = np.arange(HOVER) / RATE, rician(rng, 15, HOVER, 20)
+    assert "moving" in measure(x * 2 ** (-abs(time_s - 10) / 10) + noise(rng, 40))[1].flags
+    assert measure(x * np.exp(-2j * np.pi * 5 * time_s**2) + noise(rng, 40))[1].flags == []
 
 
 def test_a_spur_on_a_dead_channel_is_not_its_tone(rng):

@@ -99,7 +99,7 @@ def _histograms(
         if values.k_db is not None:
             r = np.linspace(edges[0], edges[-1], 300)
             panel.plot(r, diagnostics.rice_density(r, values.k_db), **line_style(0), label="Rice fit")
-        fitted = "Rayleigh" if values.k_db == -np.inf else f"K = {number(values.k_db, 1)} dB"
+        fitted = "Rayleigh" if values.k_db == -np.inf else f"raw K = {number(values.k_db, 1)} dB"
         panel.set(title=f"Channel {channel}: {fitted}", xlabel="Envelope over its rms")
         fit = diagnostics.rice_fit(recording, channel, values, span=span)
         if fit is None:
@@ -111,7 +111,7 @@ def _histograms(
     axes[0, 0].set_ylabel("Probability density")
     axes[0, 0].legend(frameon=False)
     report.heading("Envelope distribution")
-    report.figure(figure, "Every usable sample, with the Rice density at the pooled maximum-likelihood K.")
+    report.figure(figure, "Every usable sample, noise included, with the Rice density that fits them best.")
     report.table(["Channel", "At the 5 % level", "KS distance", "p", "Samples tested"], rows, left=2)
     report.paragraph(
         "The Kolmogorov-Smirnov test uses samples that lie several coherence times apart. K was fitted to "
@@ -142,9 +142,9 @@ def _k_against_window(
     report.heading("K against window length")
     report.figure(
         figure,
-        "Median and quartiles over windows; thin lines are the pooled K. A window that is shorter than the "
-        "fading sees little of it and reads high. Published values are mostly per window. A curve or a band "
-        "stops where its windows fit Rayleigh fading.",
+        "Median and quartiles over windows; thin lines are the pooled K, all with the noise. A window that "
+        "is shorter than the fading sees little of it and reads high. Published values are mostly per "
+        "window. A curve or a band stops where its windows fit Rayleigh fading.",
     )
 
 

@@ -1,5 +1,6 @@
 """A ``summary.json`` as a table for people, in the terminal and in the report. It also runs on the radio."""
 
+import math
 import textwrap
 from collections.abc import Container, Mapping, Sequence
 from typing import Any
@@ -11,28 +12,30 @@ from skysounder_apps.terminal.cautions import grouped, warn_of
 Document = Mapping[str, Any]
 
 
-def _k(value_db: float | None, measured: bool) -> str:
+def _k(value_db: float | None, measured: bool, decimals: int = 2) -> str:
     # JSON has no -inf: a K that was measured and has no value is Rayleigh.
-    return "Rayleigh" if value_db is None and measured else number(value_db)
+    return (
+        "Rayleigh" if value_db == -math.inf or (value_db is None and measured) else number(value_db, decimals)
+    )
 
 
 def _has_tone(channel: Document) -> bool:
     return channel["samples_used"] > 1 and "no_tone" not in channel["flags"]
 
 
-def _interval(channel: Document) -> str:
-    low, high = channel["k_interval_db"] or (None, None)
+def _interval(interval_db: Sequence[float | None] | None) -> str:
+    low, high = interval_db or (None, None)
     if high is None:
-        return "-"
+        return "-" if low is None else f"over {low:.2f}"
     return f"up to {high:.2f}" if low is None else f"{low:.2f} to {high:.2f}"
 
 
-def corrected_k_text(channel: Document) -> str:
+def corrected_k_text(channel: Document, decimals: int = 2) -> str:
     """The noise-corrected K, or its lower bound."""
     bound = channel["k_lower_bound_db"]
     if bound is not None:
         return f"over {bound:.1f}"
-    return _k(channel["k_corrected_db"], _has_tone(channel) and channel["k_db"] is None)
+    return _k(channel["k_corrected_db"], _has_tone(channel) and channel["k_db"] is None, decimals)
 
 
 def channel_table(document: Document) -> tuple[list[str], list[list[str]]]:
@@ -40,23 +43,23 @@ def channel_table(document: Document) -> tuple[list[str], list[list[str]]]:
     channels = document["channels"]
 
     def row(label: str, key: str, decimals: int = 2, scale: float = 1) -> list[str]:
-        return [label, *(number(None if c[key] is None else c[key] * scale, decimals) for c in channels)]
+        return [label, *(number(None if c.get(key) is None else c[key] * scale, decimals) for c in channels)]
 
     rows = [
         row("RSS (dBFS)", "rss_dbfs"),
         *([row("RSS (dBm)", "rss_dbm")] if any(c["rss_dbm"] is not None for c in channels) else []),
         row("Tone (Hz)", "tone_hz", 1),
         row("SNR (dB)", "snr_db", 1),
-        ["K, pooled (dB)", *(_k(c["k_db"], _has_tone(c)) for c in channels)],
-        ["K, 95 % interval (dB)", *map(_interval, channels)],
         ["K, noise removed (dB)", *map(corrected_k_text, channels)],
+        ["K, 95 % interval (dB)", *(_interval(c.get("k_corrected_interval_db")) for c in channels)],
+        ["K, raw, pooled (dB)", *(_k(c["k_db"], _has_tone(c)) for c in channels)],
         [
-            "K, median of windows (dB)",
+            "K, raw, median of windows (dB)",
             *(_k(c["k_window_median_db"], _has_tone(c) and document["windows"] > 0) for c in channels),
         ],
         row("Coherence time (ms)", "coherence_time_s", 1, 1000),
         row("Independent samples", "independent_samples", 0),
-        row("Shadowing, per sample (dB)", "shadowing_db"),
+        row("Spread within the record (dB)", "shadowing_corrected_db"),
         ["Flags", *(", ".join(c["flags"]) or "none" for c in channels)],
     ]
     return ["", *(f"channel {index}" for index in range(len(channels)))], rows
@@ -75,8 +78,9 @@ def pair_sentence(document: Document) -> str:
     else:
         xpd = "unknown"
     rho, corrected = (number(document[key]) for key in ("rho", "rho_corrected"))
-    without_noise = "" if document["rho_corrected"] is None else f" ({corrected} with the noise removed)"
-    return f"XPD of channel {co} over {cross}: {xpd}. Envelope correlation: {rho}{without_noise}."
+    corrected = "unknown" if document["rho_corrected"] is None else corrected
+    raw = "" if document["rho"] is None else f" ({rho} with the noise)"
+    return f"XPD of channel {co} over {cross}: {xpd}. Envelope correlation: {corrected}{raw}."
 
 
 def warn_of_summary(cautions: Sequence[Caution], shown: Container[Caution], about: object) -> None:

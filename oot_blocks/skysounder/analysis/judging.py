@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from skysounder.cautions import Caution
 from skysounder.dsp import ChannelSummary, Summary
+from skysounder.dsp.denoising import rice_spread_db
 from skysounder.dsp.flags import FLAG_CAUTIONS
 from skysounder.recording import Recording
 from skysounder.recording.bench_points import FREQUENCY_TOLERANCE
@@ -19,7 +18,7 @@ _MIN_INDEPENDENT_SAMPLES = 10
 _NEAR_CEILING_DB = 3.0
 # A Rice envelope's spread in dB follows from its K. This far off, with this many samples, it is not Rice.
 _SPREAD_RATIO, _SPREAD_SAMPLES = 1.3, 100
-_EXPLAIN_SPREAD = {"clipped", "dc_spur", "modulated", "drifting"}
+_EXPLAIN_SPREAD = {"clipped", "dc_spur", "modulated", "drifting", "moving"}
 _OF_EVERY_CHANNEL = ("gap", "truncated")
 
 
@@ -69,13 +68,9 @@ def carriers_hz(recording: Recording, span: range) -> list[float]:
     ]
 
 
-def _rice_spread_db(k_db: float) -> float:
-    """The standard deviation of ``20 log10 r`` under Rice fading, by the midpoint rule."""
-    steps = np.linspace(-5, 5, 100)
-    scatter = steps[:, None] + 1j * steps
-    weights, level_db = np.exp(-(np.abs(scatter) ** 2)), 20 * np.log10(np.abs(10 ** (k_db / 20) + scatter))
-    level_db -= np.average(level_db, weights=weights)
-    return float(np.sqrt(np.average(level_db**2, weights=weights)))
+def is_ruined_by_bursts(channel: ChannelSummary) -> bool:
+    """Whether spoilt windows were too many to leave out, so that the values include them."""
+    return channel.bursty_windows > channel.windows_left_out
 
 
 def _is_not_rice(channel: ChannelSummary) -> bool:
@@ -83,7 +78,7 @@ def _is_not_rice(channel: ChannelSummary) -> bool:
         return False  # above that the levels' histogram is too coarse
     if (channel.independent_samples or 0) < _SPREAD_SAMPLES or _EXPLAIN_SPREAD & set(channel.flags):
         return False
-    return not 1 / _SPREAD_RATIO < channel.shadowing_db / _rice_spread_db(channel.k_db) < _SPREAD_RATIO
+    return not 1 / _SPREAD_RATIO < channel.shadowing_db / rice_spread_db(channel.k_db) < _SPREAD_RATIO
 
 
 def _extent(flag: str, channel: ChannelSummary) -> str:
@@ -95,6 +90,9 @@ def _extent(flag: str, channel: ChannelSummary) -> str:
         found.append(f"another signal at {channel.interference_dbc:.0f} dBc")
     if flag == "drifting" and channel.drift_db is not None:
         found.append(f"{channel.drift_db:+.1f} dB")
+    if flag == "bursty" and channel.first_bursty_s is not None:
+        fate = "too many to leave out" if is_ruined_by_bursts(channel) else "left out"
+        found.append(f"{channel.bursty_windows} window(s) from {channel.first_bursty_s:.2f} s on, {fate}")
     return f" ({', '.join(found)})" if found else ""
 
 
@@ -133,9 +131,9 @@ def _of_whole(summary: Summary, window: int, origin: Origin) -> Iterator[Caution
         )
 
 
-def _of_channel(summary: Summary, index: int, origin: Origin, skipped: int) -> Iterator[Caution]:
+def _of_channel(summary: Summary, index: int, window: int, origin: Origin, skipped: int) -> Iterator[Caution]:
     channel = summary.channels[index]
-    if (unused := summary.samples - skipped - channel.samples_used) > 0:
+    if (unused := summary.samples - skipped - channel.samples_used - channel.windows_left_out * window) > 0:
         # Integers or doubles that are read as float32 are mostly NaN or huge.
         misread = "non_finite" in channel.flags and unused > channel.samples_used
         remedy = f"check that the file is really {origin.datatype}" if misread else "check the recorder"
@@ -173,5 +171,8 @@ def judge(summary: Summary, window: int, origin: Origin, *, skipped: int = 0) ->
     """Every reason to doubt a summary. ``skipped`` counts samples that a live stream had no time for."""
     found = [*origin.cautions, *_of_flags(summary), *_of_whole(summary, window, origin)]
     for index in range(len(summary.channels)):
-        found += [replace(caution, channel=index) for caution in _of_channel(summary, index, origin, skipped)]
+        found += [
+            replace(caution, channel=index)
+            for caution in _of_channel(summary, index, window, origin, skipped)
+        ]
     return found

@@ -1,5 +1,6 @@
 """``windows.csv`` and ``summary.json``, as ``analyze``, ``capture`` and the blocks all write them."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -129,6 +130,18 @@ class WindowsCsv:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def as_columns(channel: Mapping[str, Any]) -> dict[str, Any]:
+    """A channel's summary for a table, in which each interval takes two columns."""
+    columns: dict[str, Any] = {}
+    for name, value in channel.items():
+        if name.endswith("_interval_db"):
+            low, high = (name.replace("interval", end) for end in ("low", "high"))
+            columns[low], columns[high] = value or (None, None)
+        else:
+            columns[name] = value
+    return columns
 
 
 def summary_document(summary: Summary, settings: Settings, **extra: Any) -> dict[str, Any]:

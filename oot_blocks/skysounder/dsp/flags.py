@@ -18,6 +18,8 @@ class Flag(enum.IntFlag):
     DRIFTING = 64
     NON_FINITE = 128
     TRUNCATED = 256
+    BURSTY = 512
+    MOVING = 1024
 
 
 # A raised flag is also a caution, with the flag's name as its code.
@@ -59,7 +61,7 @@ FLAG_CAUTIONS = {
         ),
         Caution(
             "drifting",
-            "the level drifts, steps or drops out during the record, which makes the pooled K read low",
+            "the level drifts or steps during the record, which makes the pooled K read low",
             "measure a steady part, or use the median of the windows",
         ),
         Caution(
@@ -71,6 +73,18 @@ FLAG_CAUTIONS = {
             "truncated",
             "the data ends early or its channels differ in length; the whole samples common to all were used",
             "check that the copy is whole",
+        ),
+        Caution(
+            "bursty",
+            "bursts of interference, spikes or drop-outs spoil some windows, in which K reads low and the "
+            "correlation high",
+            "if there are many, change the frequency, and check the cables and the drone's own radios",
+        ),
+        Caution(
+            "moving",
+            "the level changes slowly and widely, as when a drone flies past, so the pooled values mix "
+            "places and K reads low",
+            "measure a part in which both ends held still, or use the windows",
         ),
     )
 }

@@ -166,13 +166,13 @@ def real_periodograms(values: np.ndarray, taper: np.ndarray) -> np.ndarray:
     return _periodograms(samples, taper, plan, _work(len(taper)), len(taper) // 2 + 1)
 
 
-@compiled(_SAMPLES, _TAPER, _INDICES, _PLAN, _WORK)
+@compiled(_SAMPLES, _TAPER, _INDICES, types.intp, _PLAN, _WORK)
 def _digest(
-    samples: np.ndarray, taper: np.ndarray, edges: np.ndarray, plan: Plan, work: np.ndarray
+    samples: np.ndarray, taper: np.ndarray, edges: np.ndarray, reach: int, plan: Plan, work: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     (count, width), places = samples.shape, plan[2]
     bands, peak = np.empty((count, len(edges) - 1)), np.zeros(count, np.intp)
-    around_peak, around_dc = np.empty((count, 3)), np.empty((count, 2 * DC_REACH + 1))
+    around_peak, around_dc = np.empty((count, 2 * reach + 1)), np.empty((count, 2 * DC_REACH + 1))
     dc = np.empty(count, np.complex128)
     sums, tops = (
         np.empty((len(edges) - 1, LANES), np.complex64),
@@ -198,16 +198,18 @@ def _digest(
             for k in range(edges[best], edges[best + 1]):
                 if _power(work[places[k], lane]) > highest:
                     peak[row], highest = k, _power(work[places[k], lane])
-            for side in range(3):
-                around_peak[row, side] = _power(work[places[(peak[row] + side - 1) % width], lane])
+            for side in range(2 * reach + 1):
+                around_peak[row, side] = _power(work[places[(peak[row] + side - reach) % width], lane])
             for k in range(-DC_REACH, DC_REACH + 1):
                 around_dc[row, k + DC_REACH] = _power(work[places[k], lane])
             dc[row] = work[0, lane]
     return bands, peak, around_peak, around_dc, dc
 
 
-def digest_spectra(samples: np.ndarray, taper: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, ...]:
+def digest_spectra(
+    samples: np.ndarray, taper: np.ndarray, edges: np.ndarray, reach: int = 1
+) -> tuple[np.ndarray, ...]:
     plan = _plan(samples.shape[1])
     if plan is None:
-        return numpy_kernels.digest_spectra(samples, taper, edges)
-    return _digest(samples, taper, edges, plan, _work(samples.shape[1]))
+        return numpy_kernels.digest_spectra(samples, taper, edges, reach)
+    return _digest(samples, taper, edges, reach, plan, _work(samples.shape[1]))

@@ -6,6 +6,7 @@ from numba import types
 from skysounder.dsp.bessel import LEVEL_SHIFT, SHORTFALL_FIRST_BIN
 from skysounder.dsp.numba_fft import digest_spectra, periodograms, real_periodograms  # noqa: F401
 from skysounder.dsp.numba_support import compiled, given
+from skysounder.dsp.numpy_kernels import STEP_SAMPLES
 
 # Sums run in float32 vectors over stretches of this length, and in float64 between them.
 _STRETCH = 1024
@@ -163,3 +164,28 @@ def block_means(r: np.ndarray, length: int) -> np.ndarray:
             total += r[np.uintp(block * length + i)]
         means[block] = total * inverse
     return means
+
+
+@compiled(_FLAT, _FLAT, types.float64)
+def _step_moments(before: np.ndarray, after: np.ndarray, unit: float) -> tuple[float, float, float]:
+    second, fourth, largest, inverse = 0.0, 0.0, np.int32(0), np.float32(1 / unit)
+    for start in range(0, len(before), _STRETCH):
+        x, y = before[start : start + _STRETCH], after[start : start + _STRETCH]
+        squares = fourths = _ZERO
+        for i in range(len(x)):
+            step = (y[i] - x[i]) * inverse
+            square = np.float32(step * step)
+            squares, fourths = squares + square, fourths + square * square
+            largest = max(largest, square.view(np.int32))
+        second, fourth = second + float(squares), fourth + float(fourths)
+    return second / len(before), fourth / len(before), np.sqrt(np.int32(largest).view(np.float32))
+
+
+@compiled(_ROWS, _FLOATS)
+def step_sizes(r: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    sizes = np.empty((len(r), 5))
+    for row in range(len(r)):
+        values, means = r[row], block_means(r[row], STEP_SAMPLES)
+        sizes[row, 0], sizes[row, 1], sizes[row, 2] = _step_moments(values[:-1], values[1:], unit[row])
+        sizes[row, 3], _, sizes[row, 4] = _step_moments(means[:-2], means[2:], unit[row])
+    return sizes

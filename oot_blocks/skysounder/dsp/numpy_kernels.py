@@ -17,7 +17,7 @@ MIN_AMPLITUDE = 1e-15
 STATS = 8
 DC_REACH = 8
 _AROUND_DC = np.arange(-DC_REACH, DC_REACH + 1)
-_SIDES = np.arange(-1, 2)
+STEP_SAMPLES = 8
 
 
 def row_groups(rows: int, width: int) -> Iterator[slice]:
@@ -111,6 +111,31 @@ def block_means(r: np.ndarray, length: int) -> np.ndarray:
     return np.einsum("ij->i", r.reshape(-1, length)) / np.float32(length)
 
 
+def steps_of_means(r: np.ndarray, length: int) -> np.ndarray:
+    """The size of each row's change between means of ``length`` values, with one such block between them."""
+    blocks = r[:, : r.shape[1] // length * length].reshape(len(r), -1, length)
+    means = np.einsum("ijk->ij", blocks) / np.float32(length)
+    return np.abs(means[:, 2:] - means[:, :-2])
+
+
+def step_sizes(r: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """For each row, in its ``unit``: the mean square, the mean fourth power and the largest of the steps
+    between neighbours; then the mean square and the largest of `steps_of_means` over ``STEP_SAMPLES``."""
+    sizes = np.empty((len(r), 5))
+    for rows in row_groups(*r.shape):
+        inverse = (1 / unit[rows, None]).astype(np.float32)
+        squares = r[rows, 1:] - r[rows, :-1]
+        squares *= inverse
+        squares *= squares
+        slow = steps_of_means(r[rows], STEP_SAMPLES) * inverse
+        sizes[rows, 0] = np.einsum("ij->i", squares) / squares.shape[1]
+        sizes[rows, 1] = np.einsum("ij,ij->i", squares, squares) / squares.shape[1]
+        sizes[rows, 2] = np.sqrt(squares.view(np.int32).max(axis=1).view(np.float32))  # faster as integers
+        sizes[rows, 3] = np.einsum("ij,ij->i", slow, slow) / slow.shape[1]
+        sizes[rows, 4] = slow.max(axis=1)
+    return sizes
+
+
 def _tapered_fft(samples: np.ndarray, taper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     spectrum = np.fft.fft(samples * taper)
     squares = np.square(spectrum.view(spectrum.real.dtype))
@@ -122,14 +147,17 @@ def periodograms(samples: np.ndarray, taper: np.ndarray) -> np.ndarray:
     return _tapered_fft(samples, taper)[1]
 
 
-def digest_spectra(samples: np.ndarray, taper: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Of each row's periodogram: the sums between ``edges``, the largest bin's index, the three bins around
-    it, the bins within ``DC_REACH`` of 0 Hz, and the complex value at 0 Hz."""
+def digest_spectra(
+    samples: np.ndarray, taper: np.ndarray, edges: np.ndarray, reach: int = 1
+) -> tuple[np.ndarray, ...]:
+    """Of each row's periodogram: the sums between ``edges``, the largest bin's index, the bins within
+    ``reach`` of it, those within ``DC_REACH`` of 0 Hz, and the complex value at 0 Hz."""
+    sides = np.arange(-reach, reach + 1)
     parts = []
     for rows in row_groups(*samples.shape):
         dc, power = _tapered_fft(samples[rows], taper)
         peak = power.argmax(axis=1)
-        around_peak = power[np.arange(len(peak))[:, None], (peak[:, None] + _SIDES) % power.shape[1]]
+        around_peak = power[np.arange(len(peak))[:, None], (peak[:, None] + sides) % power.shape[1]]
         bands = np.add.reduceat(power, edges[:-1], axis=1)
         parts.append((bands, peak, around_peak, power[:, _AROUND_DC], dc.copy()))
     kinds = (np.float64, np.intp, np.float64, np.float64, np.complex128)

@@ -1,6 +1,7 @@
 """What a summary needs of a stream, gathered in constant memory."""
 
-from itertools import pairwise
+import copy
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,15 @@ import numpy as np
 from skysounder.dsp.flags import Flag
 from skysounder.dsp.fluctuation import Fluctuation
 from skysounder.dsp.histograms import LevelHistogram, RunningMedian
-from skysounder.dsp.trend import JACKKNIFE_BLOCKS, Trend
+from skysounder.dsp.trend import JACKKNIFE_BLOCKS, Checkpoints, Trend
 from skysounder.dsp.windows import Batch
 
 # Pooling has a fixed cost, which a live stream of single windows would pay ten times a second.
 _POOLED_SAMPLES = 1 << 16
+# With more of its windows hit, a record's other windows cannot be trusted either.
+_MOST_LEFT_OUT = 0.5
+_FADE_SIGMAS = 5.0
+NO_TONE_SHARE = 0.1
 
 
 class _Measured(NamedTuple):
@@ -28,22 +33,23 @@ class _Measured(NamedTuple):
     noise: np.ndarray
     dc: np.ndarray
     other_lines: np.ndarray
+    hidden_noise: np.ndarray
+    time_s: np.ndarray
     tone_hz: np.ndarray
     flags: np.ndarray
     k_db: np.ndarray
 
 
-def _measured(batch: Batch, k_db: np.ndarray) -> _Measured:
+def _measured(batch: Batch, k_db: np.ndarray, time_s: np.ndarray) -> _Measured:
     e = batch.envelopes
     moments = (
         x.reshape(batch.shape)
         for x in (e.usable, e.mean, e.variance, e.power, e.relative_power_variance, e.peak)
     )
     # Copies of what also goes to the caller, who may change it while this waits.
-    shared = (batch.tone_hz.copy(), batch.flags.copy(), k_db.copy())
-    return _Measured._make(
-        [e.r.reshape(*batch.shape, -1), *moments, batch.noise, batch.dc, batch.other_lines, *shared]
-    )
+    shared = (np.tile(time_s, (batch.shape[0], 1)), batch.tone_hz.copy(), batch.flags.copy(), k_db.copy())
+    spectral = (batch.noise, batch.dc, batch.other_lines, batch.hidden_noise)
+    return _Measured._make([e.r.reshape(*batch.shape, -1), *moments, *spectral, *shared])
 
 
 class Moments:
@@ -83,10 +89,11 @@ class ChannelPool:
         self.levels, self.trend = LevelHistogram(), Trend()
         self.fluctuation = Fluctuation(sample_rate_hz)
         self.envelope = Moments(2)  # each window's mean and variance
-        self.spectral = Moments(4)  # its noise, the two parts of its DC value, and its other lines
+        self.spectral = Moments(5)  # its noise, the two parts of its DC value, other lines and hidden noise
         self.window_rss_db = Moments(1)
         self.window_k_db = RunningMedian(-30.0, 140.0)
         self.tone_hz = RunningMedian(-sample_rate_hz / 2, sample_rate_hz / 2)
+        self.tone_trend = Checkpoints(2)
         self.samples_without_tone = self.samples_with_spur = self.flags = self._windows = 0
         self.peak = 0.0
 
@@ -104,13 +111,20 @@ class ChannelPool:
         self._add_trend(measured.r, rows, width * np.array([np.ones(len(rows)), mean, power, fourth]).T)
         noise, dc, flags = measured.noise[rows], measured.dc[rows], measured.flags[rows]
         if not np.isnan(noise[0]):
-            self.spectral.add(np.array([noise, dc.real, dc.imag, measured.other_lines[rows]]), width)
+            lines, hidden, tone_hz = (
+                measured.other_lines[rows],
+                measured.hidden_noise[rows],
+                measured.tone_hz[rows],
+            )
+            self.spectral.add(np.array([noise, dc.real, dc.imag, lines, hidden]), width)
             self.samples_without_tone += width * np.count_nonzero(flags & Flag.NO_TONE.value)
             self.samples_with_spur += width * np.count_nonzero(flags & Flag.DC_SPUR.value)
             if whole_windows or not self.window_rss_db.weight:
-                self.tone_hz.add(measured.tone_hz)
+                self.tone_hz.add(tone_hz)
+            if len(known_hz := tone_hz[~np.isnan(tone_hz)]):
+                self.tone_trend.add(width * np.column_stack([np.ones(len(known_hz)), known_hz]))
         if whole_windows:
-            self.window_k_db.add(measured.k_db)
+            self.window_k_db.add(measured.k_db[rows])
             self.window_rss_db.add(10 * np.log10(power)[None], 1)
 
     def _add_samples(self, r: np.ndarray, usable: np.ndarray) -> None:
@@ -138,36 +152,112 @@ class ChannelPool:
             self.trend.add(sums[len(early) :])
 
 
+class Kept(NamedTuple):
+    """The pool that a channel's summary rests on, and the windows that were spoilt."""
+
+    pool: ChannelPool
+    peak: float
+    spoilt: int = 0
+    left_out: int = 0
+    first_s: float | None = None
+
+
+class SiftedPool:
+    """One channel's pool, and from the first doubtful window on a second one without such windows.
+
+    Only the end shows whether they were few, and whether those without a tone were drop-outs.
+    """
+
+    def __init__(self, sample_rate_hz: float) -> None:
+        self.whole = ChannelPool(sample_rate_hz)
+        self._sifted: ChannelPool | None = None
+        self._windows = self._bursty = self._silent = 0
+        self._first_bursty_s = self._first_silent_s = np.inf
+
+    @property
+    def pools(self) -> list[ChannelPool]:
+        return [self.whole] if self._sifted is None else [self.whole, self._sifted]
+
+    def add(self, measured: _Measured, clean: np.ndarray, *, whole_windows: bool) -> None:
+        """Pool one channel's windows, of which the ``clean`` ones are usable and not doubtful."""
+        self._windows += np.count_nonzero(measured.usable)
+        if (doubtful := measured.usable & ~clean).any():
+            self._sifted = self._sifted or copy.deepcopy(self.whole)
+            bursty = doubtful & (measured.flags & Flag.BURSTY.value > 0)
+            silent = doubtful & ~bursty
+            self._bursty += np.count_nonzero(bursty)
+            self._silent += np.count_nonzero(silent)
+            self._first_bursty_s = measured.time_s[bursty].min(initial=self._first_bursty_s)
+            self._first_silent_s = measured.time_s[silent].min(initial=self._first_silent_s)
+        self.whole.add(measured, whole_windows=whole_windows)
+        if self._sifted:
+            self._sifted.add(measured._replace(usable=clean), whole_windows=whole_windows)
+
+    def kept(self) -> Kept:
+        """The sifted pool where few windows were spoilt, and else the whole."""
+        whole, sifted = self.whole, self._sifted
+        if sifted is None:
+            return Kept(whole, whole.peak)
+        spoilt, first_s = int(self._bursty), float(self._first_bursty_s)
+        is_heard = self._silent <= NO_TONE_SHARE * self._windows
+        # Fading loses the tone too, but neither abruptly nor from a level that is far above the noise.
+        height = sifted.envelope.mean[0] - np.sqrt(sifted.spectral.mean[0])
+        if is_heard and (spoilt or height > _FADE_SIGMAS * np.sqrt(abs(sifted.envelope.covariance[0, 0]))):
+            spoilt, first_s = spoilt + int(self._silent), min(first_s, float(self._first_silent_s))
+        if not spoilt:
+            return Kept(whole, whole.peak)
+        doubtful = int(self._bursty + self._silent)
+        if is_heard and doubtful <= _MOST_LEFT_OUT * self._windows:
+            return Kept(sifted, whole.peak, doubtful, doubtful, first_s)
+        return Kept(whole, whole.peak, spoilt, 0, first_s)
+
+
+class PairPool:
+    """The windows that are usable on both channels of the pair."""
+
+    def __init__(self) -> None:
+        self.envelopes = Moments(5)  # each window's two means, two variances and covariance
+        self.noise = Moments(2)
+
+    def add(self, values: np.ndarray, noise: np.ndarray, usable: np.ndarray, width: int) -> None:
+        """Add the columns that are ``usable``."""
+        self.envelopes.add(values[:, usable], width)
+        self.noise.add(noise[:, usable & ~np.isnan(noise).any(axis=0)], width)
+
+
 class Pool:
-    """Every channel's pool, and the windows that are usable on both channels of the pair."""
+    """Every channel's pool, and the pair's. ``pairs`` is keyed by whether each of its channels is sifted."""
 
     def __init__(self, sample_rate_hz: float, channels: int, pair: tuple[int, int] | None) -> None:
-        self.channels = [ChannelPool(sample_rate_hz) for _ in range(channels)]
+        self.channels = [SiftedPool(sample_rate_hz) for _ in range(channels)]
         self.pair = pair
-        self.pair_envelopes = Moments(5)  # each window's two means, two variances and covariance
-        self.pair_noise = Moments(2)
+        self.pairs: dict[tuple[bool, ...], PairPool] = {(False, False): PairPool()}
         self._waiting: list[tuple[_Measured, np.ndarray]] = []
         self._waiting_samples = 0
 
-    def add(self, batch: Batch, k_db: np.ndarray) -> None:
+    def add(self, batch: Batch, k_db: np.ndarray, time_s: np.ndarray) -> None:
         """Pool windows that follow the last ones without a break. They count from the next ``interrupt``."""
-        self._waiting.append((_measured(batch, k_db), batch.covariance.copy()))
+        self._waiting.append((_measured(batch, k_db, time_s), batch.covariance.copy()))
         self._waiting_samples += batch.shape[1] * batch.width
         if self._waiting_samples >= _POOLED_SAMPLES:
             self._take_waiting()
 
-    def interrupt(self, remnant: Batch | None = None) -> None:
+    def interrupt(self, remnant: Batch | None = None, time_s: float = 0.0) -> None:
         """Mark a break in the stream, or its end, after a ``remnant`` that is shorter than a window."""
         self._take_waiting()
         if remnant:
-            self._take(_measured(remnant, np.full(remnant.shape, np.nan)), remnant.covariance, False)
-        for channel in self.channels:
-            channel.fluctuation.interrupt()
+            measured = _measured(remnant, np.full(remnant.shape, np.nan), np.array([time_s]))
+            self._take(measured, remnant.covariance, False)
+        for fluctuation in self._fluctuations():
+            fluctuation.interrupt()
+
+    def _fluctuations(self) -> list[Fluctuation]:
+        return [pool.fluctuation for channel in self.channels for pool in channel.pools]
 
     @property
     def is_settled(self) -> bool:
         """Whether everything that was added counts already."""
-        return not (self._waiting or any(channel.fluctuation.is_open for channel in self.channels))
+        return not (self._waiting or any(fluctuation.is_open for fluctuation in self._fluctuations()))
 
     def _take_waiting(self) -> None:
         waiting, self._waiting, self._waiting_samples = self._waiting, [], 0
@@ -179,11 +269,19 @@ class Pool:
             self._take(joined, np.concatenate(covariances), True)
 
     def _take(self, measured: _Measured, covariance: np.ndarray, whole_windows: bool) -> None:
+        # A short remnant can miss a tone that whole windows show.
+        doubts = Flag.BURSTY.value | Flag.NO_TONE.value * whole_windows
+        clean = measured.usable & (measured.flags & doubts == 0)
         for index, channel in enumerate(self.channels):
-            channel.add(_Measured._make(array[index] for array in measured), whole_windows=whole_windows)
+            own = _Measured._make(array[index] for array in measured)
+            channel.add(own, clean[index], whole_windows=whole_windows)
         if self.pair:
             pair, width = list(self.pair), measured.r.shape[2]
+            if len(self.pairs) == 1 and (clean != measured.usable).any():
+                self.pairs = {
+                    key: copy.deepcopy(self.pairs[False, False]) for key in product((False, True), repeat=2)
+                }
             values = np.concatenate([measured.mean[pair], measured.variance[pair], covariance[None]])
-            self.pair_envelopes.add(values[:, measured.usable[pair].all(axis=0)], width)
-            noise = measured.noise[pair]
-            self.pair_noise.add(noise[:, ~np.isnan(noise).any(axis=0)], width)
+            for sifted, pool in self.pairs.items():
+                usable = np.where(np.array(sifted)[:, None], clean[pair], measured.usable[pair]).all(axis=0)
+                pool.add(values, measured.noise[pair], usable, width)

@@ -8,6 +8,7 @@ import numpy as np
 
 from skysounder.dsp import rice
 from skysounder.dsp.bessel import shortfall_table
+from skysounder.dsp.bursts import BurstFinder
 from skysounder.dsp.flags import Flag, flag_names
 from skysounder.dsp.kernels import kernels
 from skysounder.dsp.pool import Pool
@@ -83,6 +84,7 @@ class Sounder:
             raise InputError(f"{len(offsets_db)} dBm offsets for {channels} channels; give one for each")
         self._dbm_offset_db = np.array(offsets_db, np.float64)
         self._pool = Pool(self.sample_rate_hz, channels, self.pair) if summarise else None
+        self._bursts = BurstFinder(channels)
         self._partial, self._filled = np.empty((channels, 1, settings.window), np.complex64), 0
         self._position = self._segment_start = self._samples = self._windows = self._flags = 0
         self._segment_time_s, self._after_gap = 0.0, False
@@ -106,6 +108,7 @@ class Sounder:
             Samples were lost before it, which flags the next window and the summary.
         """
         self.finish()
+        self._bursts = BurstFinder(self.channels)  # a retune may change the noise
         self._position = self._segment_start = sample_start
         self._segment_time_s, self._segment_utc_ns = time_s, utc_ns
         if not self._samples:
@@ -201,7 +204,8 @@ class Sounder:
         """End the segment: the samples of an unfinished window go into the summary, and give no row."""
         if self._pool:
             remnant = [np.ascontiguousarray(x[:, : self._filled]) for x in self._partial]
-            self._pool.interrupt(self._batch(remnant) if self._filled else None)
+            time_s = self._segment_time_s + (self._position - self._segment_start) / self.sample_rate_hz
+            self._pool.interrupt(self._batch(remnant) if self._filled else None, time_s)
         self._position += self._filled
         self._filled = 0
 
@@ -214,7 +218,7 @@ class Sounder:
         return streams
 
     def _batch(self, channels: Sequence[np.ndarray]) -> Batch:
-        batch = Batch(channels, self.sample_rate_hz, self.pair)
+        batch = Batch(channels, self.sample_rate_hz, self.pair, self._bursts)
         end = self._position + batch.shape[1] * batch.width
         for bits, start, stop, channel in self._marks:
             first, last = (max(sample - self._position, 0) for sample in (start, stop))
@@ -230,12 +234,12 @@ class Sounder:
             batch.flags[:, 0] |= Flag.GAP.value
             self._after_gap = False
         k_db = batch.k_db(self.settings.k_method)
-        if self._pool:
-            self._pool.add(batch, k_db)
         rho = batch.envelopes.correlation(*self.pair, batch.covariance) if self.pair else batch.covariance
         windows = self._timed(
             count, batch.rss_dbfs(), k_db, to_db(batch.snr), batch.tone_hz, rho, batch.flags
         )
+        if self._pool:
+            self._pool.add(batch, k_db, windows.time_s)
         self._position += count * batch.width
         self._windows += count
         return windows
@@ -290,17 +294,19 @@ class Sounder:
             If the estimator was made with ``summarise=False``.
         """
         pool = self._settled_pool()
+        kept = [channel.kept() for channel in pool.channels]
         summarised = [
             summarise_channel(channel, self.sample_rate_hz, self.settings.window, offset_db, self._flags)
-            for channel, offset_db in zip(pool.channels, self._dbm_offset_db, strict=True)
+            for channel, offset_db in zip(kept, self._dbm_offset_db, strict=True)
         ]
-        channels = [summary for summary, _ in summarised]
+        channels = [channel.summary for channel in summarised]
         xpd_db = xpd_bound_db = rho = rho_corrected = None
         if self.pair:
-            has_tone = np.array(["no_tone" not in channels[index].flags for index in self.pair])
-            envelope_noise = np.array([summarised[index][1] for index in self.pair])
+            co, cross = self.pair
             xpd_db, xpd_bound_db, rho, rho_corrected = summarise_pair(
-                pool, has_tone, envelope_noise, self.settings.xpd_offset_db
+                pool.pairs[kept[co].left_out > 0, kept[cross].left_out > 0],
+                (summarised[co], summarised[cross]),
+                self.settings.xpd_offset_db,
             )
         raised = {name for channel in channels for name in channel.flags}
         return Summary(
@@ -335,7 +341,7 @@ class Sounder:
         density : ndarray
             The probability density in each bin.
         """
-        pool = self._settled_pool().channels[channel]
+        pool = self._settled_pool().channels[channel].kept().pool
         if not pool.envelope.weight:
             return np.empty(0), np.empty(0)
         return pool.levels.scaled(pooled_power(pool)[0]).density(bins)
@@ -358,4 +364,4 @@ class Sounder:
         density : ndarray
             The one-sided power density per Hz, not in dB.
         """
-        return self._settled_pool().channels[channel].fluctuation.spectrum()
+        return self._settled_pool().channels[channel].kept().pool.fluctuation.spectrum()

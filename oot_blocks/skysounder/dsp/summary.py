@@ -2,29 +2,28 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from skysounder.dsp import rice
-from skysounder.dsp.bessel import rice_mean
+from skysounder.dsp.denoising import Split, rice_spread_db
 from skysounder.dsp.envelope import pearson
 from skysounder.dsp.flags import Flag, flag_names
 from skysounder.dsp.modulation import MIN_DEPTH, Found
-from skysounder.dsp.pool import ChannelPool, Pool
+from skysounder.dsp.pool import NO_TONE_SHARE, ChannelPool, Kept, PairPool
 from skysounder.dsp.spectrum import DC_SPUR_RATIO, dc_clearance_hz
-from skysounder.dsp.trend import JACKKNIFE_BLOCKS, MIN_JACKKNIFE_BLOCKS
+from skysounder.dsp.trend import JACKKNIFE_BLOCKS, MIN_JACKKNIFE_BLOCKS, is_moving
 from skysounder.units import to_db
 
-_NO_TONE_SHARE = 0.1
-# The noise under the tone is interpolated, so scatter within this share of the noise is not believed.
-_NOISE_UNCERTAINTY = 0.1
 _COHERENCE_TIMES_PER_SAMPLE = 2.0
 _COHERENCE_TIMES_PER_BLOCK = 3.0
 # This share of the scatter lowers K by 0.4 dB.
 _SHARE_THAT_MATTERS = 0.1
 _LONG_RECORD_S = 5.0
 _BEAT_HZ = 10.0
-_QUADRATURE = np.polynomial.hermite.hermgauss(12)
+# Under this share of the rest, an error of 1 % in the noise would move the tone's power by 0.4 dB.
+_LEAST_SIGNAL = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,13 +33,13 @@ class ChannelSummary:
     Attributes
     ----------
     samples_used : int
-        Those of windows that are finite and not all zeros.
+        Those of windows that are finite, not all zeros, and not left out as spoilt.
     rss_dbfs, rss_dbm : float or None
         The mean power, noise included. The second needs a calibration.
     noise_dbfs : float or None
         The noise power in the whole band.
     peak_dbfs : float or None
-        The largest I or Q.
+        The largest I or Q, in windows that were left out too.
     tone_hz : float or None
         The median of the windows' tone frequencies, from the centre of the band.
     snr_db : float or None
@@ -61,7 +60,8 @@ class ChannelSummary:
     independent_samples : int or None
         One for every two coherence times, or every sample where no fading shows.
     shadowing_db, window_rss_std_db : float or None
-        The standard deviation of the level, per sample and per window.
+        The spread of the level within the record: its standard deviation per sample and per window, noise
+        included.
     modulation_hz, modulation_depth : float or None
         The deepest periodic modulation of the envelope from 20 to 1500 Hz, if one stands out. The depth is
         its amplitude over the mean envelope.
@@ -72,6 +72,18 @@ class ChannelSummary:
         oddest part is from the rest.
     flags : list of str
         The names of the flags that are raised; ``FLAG_MEANINGS`` explains each.
+    k_corrected_interval_db : (float, float) or None
+        The 95 % interval of ``k_corrected_db``. An end is infinite where the samples do not bound it.
+    signal_dbfs : float or None
+        The tone's own power: ``rss_dbfs`` less the noise, and less a flagged DC spur or second signal.
+        ``None`` without a tone, or if it is 10 dB under those.
+    shadowing_corrected_db : float or None
+        ``shadowing_db`` with the noise removed, where ``k_corrected_db`` is known.
+    bursty_windows, windows_left_out : int
+        The windows that bursts, spikes or drop-outs spoilt, and how many of them the other values leave out:
+        all, or none if they were over half of the record.
+    first_bursty_s : float or None
+        The ``time_s`` of the first such window.
     """
 
     samples_used: int = 0
@@ -95,6 +107,12 @@ class ChannelSummary:
     interference_dbc: float | None = None
     drift_db: float | None = None
     flags: list[str] = field(default_factory=list)
+    k_corrected_interval_db: tuple[float, float] | None = None
+    signal_dbfs: float | None = None
+    shadowing_corrected_db: float | None = None
+    bursty_windows: int = 0
+    windows_left_out: int = 0
+    first_bursty_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -135,36 +153,20 @@ class Summary:
     channels: list[ChannelSummary]
 
 
+class Summarised(NamedTuple):
+    """A channel's summary, with what the pair's needs of it.
+
+    ``envelope_noise`` is the variance that noise adds to its envelope, and NaN if that is all noise.
+    ``stray`` is the power of a DC spur and of other signals.
+    """
+
+    summary: ChannelSummary
+    envelope_noise: float = math.nan
+    stray: float = 0.0
+
+
 def _known(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
-
-
-def _split_scatter(power: float, k: float, noise: float, samples: float) -> tuple[float, float]:
-    """The fading's own diffuse power, ``D - N``, and how far above zero it must be to count."""
-    diffuse = power / (k + 1)
-    # Halved, because filtered noise has fewer independent samples.
-    relative_error = math.sqrt(2 / (samples / 2))
-    # The weaker the steady part, the less the envelope says about it.
-    diffuse_error = diffuse * relative_error / max(k / (k + 1), math.sqrt(relative_error))
-    return diffuse - noise, 3 * math.hypot(diffuse_error, noise * relative_error) + _NOISE_UNCERTAINTY * noise
-
-
-def _envelope_noise(steady: float, scatter: float, noise: float) -> float:
-    """The variance that noise adds to a Rician envelope: N/2 at high SNR, and less in a fade."""
-    nodes, weights = _QUADRATURE
-    amplitude = math.sqrt(steady) + math.sqrt(max(scatter, 0)) * (nodes[:, None] + 1j * nodes)
-    snr = np.minimum(np.abs(amplitude) ** 2 / max(noise, 1e-300), 1e4)
-    return noise * float(weights @ (1 + snr - rice_mean(snr) ** 2) @ weights) / np.pi
-
-
-def _additive_noise(pool: ChannelPool, power: float, variance: float, k: float, noise: float) -> float:
-    """The spectrum's noise less phase noise, which is not in the envelope and must not be taken from it."""
-    seen = max(variance - pool.fluctuation.variance, 0) + pool.fluctuation.white_variance()
-    if not seen < noise / 2:
-        return noise
-    expected = _envelope_noise(power * k / (k + 1), power / (k + 1) - noise, noise)
-    allowance = 1 + 3 * math.sqrt(8 / pool.envelope.weight)
-    return max(noise * min(1.0, allowance * seen / expected), power / rice.MAX_K)
 
 
 def _periodic(pool: ChannelPool, power: float, diffuse: float, noise: float) -> tuple[Found, float | None]:
@@ -195,15 +197,18 @@ def _coherence_samples(pool: ChannelPool, envelope_noise: float) -> float:
     return float(np.interp(halfway, change[after - 1 : after + 1], lags[after - 1 : after + 1]))
 
 
+def _dc_power(pool: ChannelPool) -> float:
+    return float(np.sum(pool.spectral.mean[1:3] ** 2))
+
+
 def _has_dc_spur(pool: ChannelPool, signal: float, sample_rate_hz: float, window: int) -> bool:
     if pool.samples_with_spur > pool.spectral.weight / 2:
         return True
     # A spur keeps its phase from window to window, while scatter and noise at 0 Hz average out.
-    dc_power = float(np.sum(pool.spectral.mean[1:3] ** 2))
     windows = pool.spectral.weight / window
     chance = float(np.trace(pool.spectral.covariance[1:3, 1:3])) / max(windows, 1)
     is_clear = abs(pool.tone_hz.median()) >= dc_clearance_hz(sample_rate_hz, window)
-    return is_clear and windows >= 8 and dc_power > max(DC_SPUR_RATIO * signal, 20 * chance)
+    return is_clear and windows >= 8 and _dc_power(pool) > max(DC_SPUR_RATIO * signal, 20 * chance)
 
 
 def pooled_power(pool: ChannelPool) -> tuple[float, float]:
@@ -214,83 +219,97 @@ def pooled_power(pool: ChannelPool) -> tuple[float, float]:
 
 
 def summarise_channel(
-    pool: ChannelPool, sample_rate_hz: float, window: int, dbm_offset_db: float, shared_flags: int
-) -> tuple[ChannelSummary, float]:
-    """One channel's summary, and the variance that noise adds to its envelope (NaN if it is all noise)."""
+    kept: Kept, sample_rate_hz: float, window: int, dbm_offset_db: float, shared_flags: int
+) -> Summarised:
+    """One channel's summary."""
+    pool = kept.pool
     flags = shared_flags | pool.flags & (Flag.CLIPPED | Flag.NON_FINITE)
     samples = pool.envelope.weight
     if not samples:
-        return ChannelSummary(flags=flag_names(flags | pool.flags & Flag.NO_TONE)), math.nan
+        return Summarised(ChannelSummary(flags=flag_names(flags | pool.flags & Flag.NO_TONE)))
     power, variance = pooled_power(pool)
     noise = max(float(pool.spectral.mean[0]), power / rice.MAX_K)
     levels = pool.levels.scaled(power)
     # One sample has no spread to fit.
     k = float(rice.likelihood_k(levels, np.array([variance / power]))[0]) if samples > 1 else math.nan
-    k_db, steady = float(to_db(k)), power * k / (k + 1)
+    k_db = float(to_db(k))
     without_tone = pool.samples_without_tone / (pool.spectral.weight or math.nan)
-    has_tone = without_tone <= _NO_TONE_SHARE
-    additive = _additive_noise(pool, power, variance, k, noise)
-    scatter, margin = _split_scatter(power, k, additive, samples)
-    is_fading = has_tone and scatter > margin
+    has_tone = without_tone <= NO_TONE_SHARE
+    split = Split.of(pool, power, variance, k, noise, max(float(pool.spectral.mean[4]), 0.0))
+    is_fading = has_tone and split.scatter > split.margin
     is_noise_limited = has_tone and not is_fading
 
-    envelope_noise = _envelope_noise(steady, scatter, additive) if is_fading else math.nan
+    envelope_noise = split.envelope_noise() if is_fading else math.nan
     coherence = _coherence_samples(pool, envelope_noise)
     independent = samples / max(_COHERENCE_TIMES_PER_SAMPLE * coherence, 1) if is_fading else samples
     blocks = samples / (_COHERENCE_TIMES_PER_BLOCK * coherence) if coherence > 0 else JACKKNIFE_BLOCKS
-    line, interference_dbc = _periodic(pool, power, power - steady, noise) if has_tone else (None, None)
+    line, interference_dbc = _periodic(pool, power, power / (k + 1), noise) if has_tone else (None, None)
     has_spur = bool(_has_dc_spur(pool, power - noise, sample_rate_hz, window))
     if has_spur and line and abs(line[0] - pool.fluctuation.shows_at_hz(pool.tone_hz.median())) < _BEAT_HZ:
         line = None  # the spur's beat with the tone, which has its own flag
-    drift_db = pool.trend.drift_db()
+    stray = has_spur * _dc_power(pool) + (0.0 if interference_dbc is None else float(pool.spectral.mean[3]))
+    signal = power - noise - stray
+    drift_db, is_long = pool.trend.drift_db(), samples >= _LONG_RECORD_S * sample_rate_hz
     if drift_db is None and has_tone:
-        is_long = samples >= _LONG_RECORD_S * sample_rate_hz
         drift_db = pool.trend.jump_db(is_slow=is_long and blocks < MIN_JACKKNIFE_BLOCKS)
     flags |= (
-        Flag.NO_TONE * (without_tone > _NO_TONE_SHARE)
+        Flag.NO_TONE * (without_tone > NO_TONE_SHARE)
         | Flag.NOISE_LIMITED * is_noise_limited
         | Flag.DC_SPUR * has_spur
         | Flag.MODULATED * (line is not None or interference_dbc is not None)
         | Flag.DRIFTING * (drift_db is not None)
+        | Flag.BURSTY * (kept.spoilt > 0)
+        | Flag.MOVING * (is_long and has_tone and is_moving(pool.trend.course(2), pool.tone_trend.course(1)))
     )
+    interval_db, spread_db = pool.trend.k_interval_db(k_db, int(blocks)), levels.deviation_db()
     summary = ChannelSummary(
         samples_used=int(samples),
         rss_dbfs=float(to_db(power)),
         rss_dbm=_known(to_db(power) + dbm_offset_db),
         noise_dbfs=_known(to_db(noise)),
-        peak_dbfs=float(2 * to_db(pool.peak)),
+        peak_dbfs=float(2 * to_db(kept.peak)),
         tone_hz=_known(pool.tone_hz.median()) if without_tone <= 0.5 else None,
         snr_db=_known(to_db(power / noise - 1)) if without_tone <= 0.5 and power > noise else None,
         k_db=_known(k_db),
-        k_interval_db=pool.trend.k_interval_db(k_db, int(blocks)),
-        k_corrected_db=float(to_db(steady / scatter)) if is_fading else None,
-        k_lower_bound_db=float(to_db(steady / (max(scatter, 0) + margin))) if is_noise_limited else None,
+        k_interval_db=interval_db,
+        k_corrected_db=split.k_db() if is_fading else None,
+        k_lower_bound_db=split.k_lower_bound_db() if is_noise_limited else None,
         k_window_median_db=_known(pool.window_k_db.median()),
         coherence_time_s=_known(coherence / sample_rate_hz),
         independent_samples=None if math.isnan(independent) else round(independent),
-        shadowing_db=levels.deviation_db(),
+        shadowing_db=spread_db,
         window_rss_std_db=_known(np.sqrt(np.maximum(pool.window_rss_db.covariance[0, 0], 0))),
         modulation_hz=line[0] if line else None,
         modulation_depth=line[1] if line else None,
         interference_dbc=interference_dbc,
         drift_db=drift_db,
         flags=flag_names(flags),
+        k_corrected_interval_db=split.k_interval_db(interval_db) if is_fading and interval_db else None,
+        signal_dbfs=float(to_db(signal)) if has_tone and signal > _LEAST_SIGNAL * (power - signal) else None,
+        shadowing_corrected_db=(
+            spread_db * rice_spread_db(split.k_db()) / rice_spread_db(k_db) if is_fading else None
+        ),
+        bursty_windows=kept.spoilt,
+        windows_left_out=kept.left_out,
+        first_bursty_s=kept.first_s,
     )
-    return summary, envelope_noise
+    return Summarised(summary, envelope_noise, stray)
 
 
 def summarise_pair(
-    pool: Pool, has_tone: np.ndarray, envelope_noise: np.ndarray, xpd_offset_db: float
+    pool: PairPool, channels: tuple[Summarised, Summarised], xpd_offset_db: float
 ) -> tuple[float | None, ...]:
-    """XPD, its bound, and the raw and corrected correlation. The arrays hold the pair's two values."""
-    moments = pool.pair_envelopes
+    """XPD, its bound, and the raw and corrected correlation."""
+    has_tone = np.array(["no_tone" not in channel.summary.flags for channel in channels])
+    envelope_noise, stray = np.array([(channel.envelope_noise, channel.stray) for channel in channels]).T
+    moments = pool.envelopes
     mean, between = moments.mean, moments.covariance
     variance = mean[2:4] + np.diag(between)[:2]
     covariance = mean[4] + between[0, 1]
     power = mean[:2] ** 2 + variance
     with np.errstate(all="ignore"):
         # A channel without a tone holds at most its whole power in signal.
-        signal = np.where(has_tone, power - pool.pair_noise.mean, power)
+        signal = np.where(has_tone, power - pool.noise.mean - stray, power)
         ratio_db = to_db(signal[0] / signal[1]) + xpd_offset_db if signal.min() > 0 else math.nan
     first, second = np.maximum([variance, variance - envelope_noise], 0).T
     rho, corrected = pearson(first, second, covariance)

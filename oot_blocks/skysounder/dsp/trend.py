@@ -1,4 +1,4 @@
-"""How the envelope's moments change along a record: the interval for K, drift, and slow fading."""
+"""How the envelope's moments change along a record: the interval for K, drift, motion and slow fading."""
 
 import math
 
@@ -19,18 +19,24 @@ _DRIFT_T = 4.0
 _LEVEL_JUMP = 15.0
 _SCATTER_JUMP = 40.0
 _LEAST_SCATTER = 1e-6
+_COURSE_BLOCKS = 32
+# Fading alone gives blocks a variance of about half their mean squared step.
+_SLOW_OVER_FAST = 6.0
+_SLOW_WITH_DOPPLER = 2.0
+_PASS_DB = 2.0
+_DOPPLER_HZ = 5.0  # 0.6 m/s at 2.5 GHz
 
 
-class Trend:
-    """Running sums of 1, r, r^2 and r^4 at checkpoints, which are thinned as the record grows."""
+class Checkpoints:
+    """Running sums at checkpoints, which are thinned as the record grows. The first column is a count."""
 
-    def __init__(self) -> None:
-        self._checkpoints = np.zeros((_MAX_CHECKPOINTS + 1, 4))
+    def __init__(self, columns: int) -> None:
+        self._checkpoints = np.zeros((_MAX_CHECKPOINTS + 1, columns))
         self._kept, self._stride, self._pieces = 1, 1, 0
-        self._total = np.zeros(4)
+        self._total = np.zeros(columns)
 
     def add(self, sums: np.ndarray) -> None:
-        """Append pieces of the record: one row of the four sums for each."""
+        """Append pieces of the record: one row of sums for each."""
         running = np.cumsum(np.vstack([self._total, sums]), axis=0)[1:]
         while (self._pieces + len(sums)) // self._stride > _MAX_CHECKPOINTS:
             thinned = self._checkpoints[: self._kept : 2].copy()
@@ -43,10 +49,44 @@ class Trend:
         self._total = running[-1]
 
     def _blocks(self, count: int) -> np.ndarray:
-        """The four sums over ``count`` stretches of equal length, with shape (4, count)."""
+        """The sums over ``count`` stretches of equal length, with shape (columns, count)."""
         known = np.vstack([self._checkpoints[: self._kept], self._total]).T
         edges = np.linspace(0, self._total[0], count + 1)
         return np.diff([np.interp(edges, known[0], column) for column in known])
+
+    def course(self, column: int) -> np.ndarray:
+        """A column's mean along the record. It is empty if the record is too short to have one."""
+        if self._pieces < _COURSE_BLOCKS:
+            return np.empty(0)
+        blocks = self._blocks(_COURSE_BLOCKS)
+        return blocks[column] / blocks[0]
+
+
+def _slowness(course: np.ndarray) -> float:
+    """How much more a course varies along the record than from block to block."""
+    return float(course.var() / max(np.mean(np.diff(course) ** 2) / 2, 1e-300))
+
+
+def is_moving(power: np.ndarray, tone_hz: np.ndarray) -> bool:
+    """Whether the courses show a pass: the level rises and falls, or changes while the Doppler shift falls.
+
+    The tone alone is no witness, since the radios' oscillators drift.
+    """
+    if not len(power) or not len(tone_hz):
+        return False
+    level_db = to_db(np.maximum(power, 1e-300))
+    parts_db = level_db.reshape(8, -1).mean(axis=1)
+    has_peak = parts_db.max() - parts_db[[0, -1]].max() > _DRIFT_DB
+    tone_falls = _slowness(tone_hz) > _SLOW_WITH_DOPPLER and tone_hz[0] - tone_hz[-1] > _DOPPLER_HZ
+    needed = _SLOW_WITH_DOPPLER if has_peak and tone_falls else _SLOW_OVER_FAST
+    return bool((has_peak or tone_falls) and np.ptp(parts_db) > _PASS_DB and _slowness(level_db) > needed)
+
+
+class Trend(Checkpoints):
+    """The sums of 1, r, r^2 and r^4 along a record."""
+
+    def __init__(self) -> None:
+        super().__init__(4)
 
     def k_interval_db(self, k_db: float, blocks: int) -> tuple[float, float] | None:
         """A 95 % interval around ``k_db`` from a delete-one jackknife of the moment K over blocks."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skysounder.dsp import rice
+from skysounder.dsp.bursts import BurstFinder
 from skysounder.dsp.envelope import Envelopes, pearson
 from skysounder.dsp.flags import Flag
 from skysounder.dsp.kernels import compiled_solver, kernels
@@ -103,7 +104,11 @@ class Batch:
     """
 
     def __init__(
-        self, channels: Sequence[np.ndarray], sample_rate_hz: float, pair: tuple[int, int] | None
+        self,
+        channels: Sequence[np.ndarray],
+        sample_rate_hz: float,
+        pair: tuple[int, int] | None,
+        bursts: BurstFinder,
     ) -> None:
         self._channels, self._sample_rate_hz = channels, sample_rate_hz
         self.envelopes = envelopes = Envelopes(channels)
@@ -112,10 +117,9 @@ class Batch:
         self.usable, self.power = envelopes.usable.reshape(shape), envelopes.power.reshape(shape)
         self.covariance = envelopes.covariance(*pair) if pair else np.full(shape[1], np.nan)
         flags = envelopes.broken * Flag.NON_FINITE.value | envelopes.clipped() * Flag.CLIPPED.value
-        self.flags = flags.reshape(shape)
-        self.noise = self.other_lines = self.snr = self.tone_hz = self.dc = self._peak_hz = np.full(
-            shape, np.nan
-        )
+        self.flags = (flags | bursts.find(envelopes) * Flag.BURSTY.value).reshape(shape)
+        self.noise = self.hidden_noise = self.other_lines = np.full(shape, np.nan)
+        self.snr = self.tone_hz = self.dc = self._peak_hz = self.noise
         if self.width >= MIN_WINDOW:
             self._read(Spectra(channels, sample_rate_hz))
 
@@ -123,6 +127,7 @@ class Batch:
         shape = self.shape
         self._peak_hz, self.dc = spectra.peak_hz.reshape(shape), spectra.dc.reshape(shape)
         self.noise = np.where(self.usable, spectra.noise.reshape(shape), np.nan)
+        self.hidden_noise = spectra.hidden_noise.reshape(shape)
         self.other_lines, line = spectra.other_lines.reshape(shape), spectra.line.reshape(shape)
         found = spectra.has_tone.reshape(shape) & self.usable
         with np.errstate(all="ignore"):

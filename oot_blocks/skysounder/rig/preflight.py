@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from skysounder.analysis.judging import SAME_TONE_SHARE
+from skysounder.analysis.judging import SAME_TONE_SHARE, is_ruined_by_bursts
 from skysounder.checks import within
 from skysounder.hardware.plan import PASS_EDGE
 from skysounder.recording import Calibration
@@ -143,10 +143,15 @@ def _dc(seen: Observation) -> Check:
 
 
 def _interference(seen: Observation) -> Check:
+    if hit := max(channel.bursty_windows for channel in seen.summary.channels):
+        detail = f"bursts, spikes or drop-outs in {hit} of {seen.summary.windows} windows"
+        remedy = "try another frequency, move the drone's own radios, and check the cables"
+        status: Status = "no_go" if any(map(is_ruined_by_bursts, seen.summary.channels)) else "warn"
+        return _check("interference", status, detail, remedy, (hit, "windows"))
     if "dc_spur" in seen.summary.flags:
         return Check("interference", "unknown", "cannot be told from the line at 0 Hz")
     if "modulated" not in seen.summary.flags:
-        return Check("interference", "go", "no second signal, and no periodic fading")
+        return Check("interference", "go", "no bursts, no second signal, and no periodic fading")
     remedy = "it makes K read low: try another frequency, or move the antennas from the propellers"
     return Check("interference", "warn", "a second signal or a periodic fading beats with the tone", remedy)
 
