@@ -10,17 +10,20 @@ from tests.campaign.editing import hover_samples, rerecord
 def test_bursts_in_one_hover_reach_the_summary_the_terminal_and_the_report(day, cli):
     def interfere(x):
         part = x[0, hover_samples(day, 3)]
-        part[np.random.default_rng(0).random(part.size) < 0.005] *= 10
+        part[np.random.default_rng(0).random(part.size) < 0.02] *= 10
         return x
 
     rerecord(day, interfere)
     day.document["calibration"] = "none"
     outcome = cli("campaign", day.save(), "--out", day.out, "--json")
     found = [(c.get("flight"), c.get("hover"), c.get("channel"), c["code"]) for c in outcome.json["cautions"]]
-    assert [place for *place, code in found if code == "not_rice"] == [["V-VH", 3, 0]]
+    assert [place for *place, code in found if code == "bursty"] == [["V-VH", 3, 0]]
     assert (None, None, None, "relative_loss") in found
-    assert "flight V-VH, hover 3, channel 0: its envelope is far from Rice" in outcome.err
-    assert "<code>not_rice</code>" in (day.out / "report.html").read_text()
+    assert (
+        "channel 0, bursts or drop-outs hit most"
+        in cli("campaign", day.file, "--out", day.out / "b", "--no-report").out
+    )
+    assert "<code>bursty</code>" in (day.out / "report.html").read_text()
     assert day.run(cli).json["cautions"] == outcome.json["cautions"]  # from the cache
 
     for row in day.table():

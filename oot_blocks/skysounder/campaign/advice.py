@@ -5,26 +5,27 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import pstdev
 
-from skysounder.campaign.fits import HoverChannel, RotationalFit, places_of
+import numpy as np
+
+from skysounder.campaign import spoiling
+from skysounder.campaign.fits import RotationalFit
+from skysounder.campaign.pairing import comparable, pairs_of, place_m, places_of, same_place_m
+from skysounder.campaign.readings import HoverChannel
 from skysounder.campaign.records import AWAY, FACING, FlightResult, HoverResult, Placement
 from skysounder.cautions import Caution
+from skysounder.dsp import ChannelSummary
+from skysounder.units import free_space_loss_db
 
-MIN_SNR_DB = 10.0  # here the noise adds 0.4 dB to the level
+MIN_SNR_DB = 10.0  # under it the noise hides most Ks, and weak bursts
 MAX_K_INTERVAL_DB = 4.0
 MAX_MISFIT_DB = 3.0  # swapped V and H antennas give 5.5 dB on the usual flight
 MIN_JUDGED_K_DB = 3.0  # towards Rayleigh fading every interval in dB is wide
+# A reflection from the ground can add 6 dB, and the receiving dipole 2.
+MAX_UNDER_FREE_SPACE_DB = 8.0
 
-_REMEDIES = {
-    "no_tone": "no tone: check the transmitter, the cable and the antenna",
-    "clipped": "clipped: lower the receiver's gain",
-    "non_finite": "samples are not finite: check the recorder",
-    "drifting": "the level drifted: hold the position, and let the radios warm up",
-    "dc_spur": "a DC spur caps K: tune the tone further from the centre",
-}
 _UNFIT = {
-    "no_tone": "no tone",
-    "clipped": "clipped",
-    "no level": "no usable samples",
+    **{flag: spoiler.fault for flag, spoiler in (spoiling.OF_HOVER | spoiling.OF_CHANNEL).items()},
+    "no level": "the tone is too weak for a level",
     "overhead": "above 80 degrees",
 }
 
@@ -60,8 +61,10 @@ def repeats(results: Sequence[FlightResult], readings: Sequence[HoverChannel]) -
     for result in results:
         if result.unchecked:
             continue
-        faults = [(hover.place, list(_faults(hover))) for hover in result.hovers]
-        faults += [(missed.place, [missed.reason]) for missed in result.missed]
+        faults = [
+            (hover.place, list(_faults(hover))) for hover in result.hovers if "excluded" not in hover.flags
+        ]
+        faults += [(missed.place, [missed.reason]) for missed in result.missed if not missed.excluded]
         for place, reasons in sorted(faults, key=lambda fault: fault[0].number):
             if reasons:
                 found.append(_repeat(result.name, place.number, place, place.orientation, reasons))
@@ -75,7 +78,9 @@ def repeats(results: Sequence[FlightResult], readings: Sequence[HoverChannel]) -
         single = [place[0] for place in places if len({r.place.orientation for r in place}) == 1]
         for reading in single if len(single) < len(places) else []:
             name, place = reading.flight.name, reading.place
-            if "overhead" in reading.hover.flags or {(name, place.number + n) for n in (-1, 1)} & unrecorded:
+            if {"overhead", "excluded"} & set(reading.hover.flags) or {
+                (name, place.number + n) for n in (-1, 1)
+            } & unrecorded:
                 continue
             reason = f"never flown, or not steady: hover {place.number} needs it for the rotational loss"
             found.append(
@@ -94,25 +99,81 @@ def _faults(hover: HoverResult) -> Iterator[str]:
     if "partial" in hover.flags:
         cause = "samples were lost" if "gap" in hover.flags else "record for longer"
         yield f"only {hover.measured_s:.1f} s of {hover.place.duration_s:.1f} s were measured: {cause}"
+    yield from (": ".join(filter(None, spoiling.OF_HOVER[flag])) for flag in spoiling.of_hover(hover))
     for index, channel in enumerate(hover.summary.channels):
-        reasons = [remedy for flag, remedy in _REMEDIES.items() if flag in channel.flags]
-        if "no_tone" in channel.flags:
-            reasons = reasons[:1]
-        elif channel.snr_db is not None and channel.snr_db < MIN_SNR_DB:
-            reasons.append(
-                f"the SNR is {channel.snr_db:.1f} dB: raise the power or the gain, or find the interference"
-            )
-        elif "noise_limited" in channel.flags:
-            reasons.append("noise hides the scatter, so K is only a bound: raise the power")
-        elif channel.k_interval_db and channel.k_db is not None and channel.k_db >= MIN_JUDGED_K_DB:
-            low, high = channel.k_interval_db
-            if high - low > MAX_K_INTERVAL_DB:
-                reasons.append(f"K lies anywhere from {low:.1f} to {high:.1f} dB: hover for longer")
+        flags = spoiling.of_channel(hover, index)
+        reasons = [": ".join(filter(None, spoiling.OF_CHANNEL[flag])) for flag in flags]
+        if not {"no_tone", "dc_only", "bursty"} & set(flags):
+            reasons += _weakness(channel)
         yield from (f"channel {index}, {reason}" for reason in reasons)
+
+
+def _weakness(channel: ChannelSummary) -> Iterator[str]:
+    """Why K is poorly known, although the level is good."""
+    if channel.snr_db is not None and channel.snr_db < MIN_SNR_DB:
+        yield f"the SNR is {channel.snr_db:.1f} dB: raise the power or the gain, or find the interference"
+    elif "noise_limited" in channel.flags:
+        yield "noise hides the scatter, so K is only a bound: raise the power"
+    elif channel.k_corrected_interval_db and (channel.k_corrected_db or 0.0) >= MIN_JUDGED_K_DB:
+        low, high = channel.k_corrected_interval_db
+        if high - low > MAX_K_INTERVAL_DB:
+            yield f"K lies anywhere from {low:.1f} to {high:.1f} dB: hover for longer"
+
+
+def shifted_pairs(readings: Sequence[HoverChannel]) -> Iterator[Caution]:
+    """The pairs whose halves count as one place only because the drone landed between them."""
+    for group in comparable(readings):
+        for (facing, *_), (away, *_) in pairs_of(group):
+            apart_m = float(np.linalg.norm(place_m(facing) - place_m(away)))
+            if apart_m > same_place_m(facing.place):
+                yield Caution(
+                    "pair_shifted",
+                    f"it is paired with hover {facing.place.number} of {facing.flight.name}, which the log "
+                    f"puts {apart_m:.1f} m away, as if the GPS shifted during a landing",
+                    "if the drone really was elsewhere, exclude it",
+                    flight=away.flight.name,
+                    hover=away.place.number,
+                )
+
+
+def thin_fits(fits: Sequence[RotationalFit]) -> Iterator[Caution]:
+    """The lines that pass through their points exactly, so that nothing shows how wrong they are."""
+    for fit in fits:
+        if fit.line and fit.slope_error_db_per_deg is None:
+            text = "its rotational loss rests on two pairs, so the line has no standard error"
+            yield Caution(
+                "few_pairs",
+                text,
+                "fly a third elevation both ways",
+                flight=fit.experiment,
+                channel=fit.channel,
+            )
+
+
+def _below_free_space(readings: Sequence[HoverChannel]) -> Iterator[tuple[str, Caution]]:
+    worst_db: dict[str, float] = defaultdict(float)
+    for r in readings:
+        if (
+            not r.relative
+            and r.loss_db is not None
+            and r.hover.frequency_hz
+            and "excluded" not in r.hover.flags
+        ):
+            # A pattern may give the antenna more gain.
+            least_db = min(
+                float(free_space_loss_db(r.place.range_m, r.hover.frequency_hz)), r.model_db or np.inf
+            )
+            worst_db[r.flight.name] = max(worst_db[r.flight.name], least_db - r.loss_db)
+    for name, under_db in worst_db.items():
+        if under_db > MAX_UNDER_FREE_SPACE_DB:
+            text = f"the calibrated loss of {name} is up to {under_db:.1f} dB below free space"
+            remedy = "check power_dbm, the calibration, the receiver's gain and the transmitter's position"
+            yield name, Caution("below_free_space", text, remedy)
 
 
 def slips(readings: Sequence[HoverChannel]) -> Iterator[tuple[str, Caution]]:
     """A flight's name, and a sign that it is described wrongly though it could be measured."""
+    yield from _below_free_space(readings)
     owners: dict[tuple[object, ...], str] = {}
     repeated = {}
     misfits_db: dict[str, dict[bool, list[float]]] = defaultdict(lambda: {True: [], False: []})

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skysounder.campaign.clock_search import MAX_OFFSET_S, SEARCH_S, estimate_clock
+from skysounder.campaign.clock_search import MAX_OFFSET_S, SEARCH_S, ClockEstimate, estimate_clock
 from skysounder.campaign.description import Flight
 from skysounder.campaign.level_regression import STEP_S
 from skysounder.campaign.level_series import levels_db
@@ -20,6 +20,8 @@ from skysounder.utc import NS_PER_S
 MAX_FLIGHT_S = 86_400.0
 SUSPECT_S = 1.0
 _WELL_LOGGED = 0.8
+_WELL_EXPLAINED = 0.85
+_LEAST_SLIP_S = 0.5
 _TRACE_POINTS = 2400
 _STEP_NS = round(STEP_S * NS_PER_S)
 
@@ -61,6 +63,9 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
                 "set that, or auto",
             )
         )
+    if found.convincing and (sign := _sign_of_another_flight(found, ends.step_s, flight.estimate_clock)):
+        text = f"{track.source}: may be the log of another flight of the same plan, since {sign}"
+        warn(Caution("log_mismatch", text, "check the files' dates, and the clock overlay in the report"))
     logged_s = min(log_s[1] - shift_s, recording.duration_s) - max(log_s[0] - shift_s, 0)
     if flight.estimate_clock and not found.doubt and logged_s < _WELL_LOGGED * recording.duration_s:
         warn(
@@ -101,6 +106,16 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
         level_dbfs=[np.interp(at, recorded, level, left=np.nan, right=np.nan).tolist() for level in level_db],
     )
     return clock, trace
+
+
+def _sign_of_another_flight(found: ClockEstimate, log_step_s: float, estimated: bool) -> str | None:
+    """A mission that is flown twice fits either log roughly, but the timing of only one."""
+    slips_s = [abs(slip_s) for slip_s in found.slips_s if abs(slip_s) >= max(_LEAST_SLIP_S, log_step_s)]
+    if len(slips_s) > 1 or sum(slips_s) >= 2 * _LEAST_SLIP_S:
+        return f"{len(slips_s)} of its {found.manoeuvres} manoeuvres are up to {max(slips_s):g} s out of step"
+    if estimated and found.explained < _WELL_EXPLAINED:
+        return f"it explains only {found.explained:.0%} of the level changes"
+    return None
 
 
 def _steps(start_s: float, stop_s: float, recording: Recording) -> np.ndarray:

@@ -21,6 +21,8 @@ _RIVAL_CHI2 = 12.0
 _RIVAL_LEAD = 0.5
 _MOST_RIVALS = 20
 _ELSEWHERE_CHI2 = 5.0
+_LOCAL_REACH_S = 5.0
+_LOCAL_CHI2 = 9.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class ClockEstimate:
     ``uncertainty_s`` is half a 95 % interval, and ``explained`` the share of the level changes beyond the
     noise that the log accounts for. ``misfit`` is the chi-squared above the best, at each of ``offsets_s``.
     An estimate can be ``convincing`` and still in doubt, by lying beyond ``MAX_OFFSET_S``.
+    ``slips_s`` holds how far from the offset each manoeuvre fits clearly better by itself, and else 0.
     """
 
     offset_s: float
@@ -40,6 +43,7 @@ class ClockEstimate:
     doubt: str | None
     offsets_s: np.ndarray
     misfit: np.ndarray
+    slips_s: tuple[float, ...] = ()
 
 
 def estimate_clock(
@@ -65,7 +69,8 @@ def estimate_clock(
 
     evidence = _Evidence(fits)
     offset_s, uncertainty_s = _refine(offsets_s, evidence.chi2, evidence.best)
-    manoeuvres = evidence.manoeuvres()
+    spans = evidence.manoeuvres()
+    manoeuvres = len(spans)
     explained = float(evidence.explained[evidence.best]) if manoeuvres else 0.0  # else noise over noise
     doubt = None
     if manoeuvres < MIN_MANOEUVRES:
@@ -80,7 +85,15 @@ def estimate_clock(
     if convincing and abs(offset_s - guess_s) > MAX_OFFSET_S + MAX_UNCERTAINTY_S:
         doubt = f"the best fit, {offset_s:+.1f} s, lies beyond the {MAX_OFFSET_S:.0f} s that is accepted"
     return ClockEstimate(
-        offset_s, uncertainty_s, explained, manoeuvres, convincing, doubt, offsets_s, evidence.chi2
+        offset_s,
+        uncertainty_s,
+        explained,
+        manoeuvres,
+        convincing,
+        doubt,
+        offsets_s,
+        evidence.chi2,
+        evidence.slips_s(spans),
     )
 
 
@@ -107,11 +120,28 @@ class _Evidence:
             fits[0].sum_logged(self._excess), np.abs(self._gained) + 1e-9
         )
 
-    def manoeuvres(self) -> int:
-        """How many separate changes the best lag predicts clearly above the noise."""
+    def manoeuvres(self) -> list[slice]:
+        """The separate changes that the best lag predicts clearly above the noise."""
         squares = self._per_noise @ [fit.predicted(self.best) ** 2 for fit in self._fits]
         at = np.flatnonzero(squares > _CLEAR_SIGMAS**2)
-        return int(np.sum(np.diff(at) > 2 * SPAN)) + bool(len(at))
+        runs = np.split(at, np.flatnonzero(np.diff(at) > 2 * SPAN) + 1) if len(at) else []
+        return [slice(max(run[0] - SPAN, 0), run[-1] + SPAN + 1) for run in runs]
+
+    def slips_s(self, manoeuvres: list[slice]) -> tuple[float, ...]:
+        """One clock moves every manoeuvre alike. Another flight of the same plan moves each differently."""
+        reach = round(_LOCAL_REACH_S / STEP_S)
+        squares = np.array(
+            [
+                self._per_noise @ [fit.errors(self.best, slip) ** 2 for fit in self._fits]
+                for slip in range(-reach, reach + 1)
+            ]
+        )
+        slips_s = []
+        for span in manoeuvres:
+            chi2 = squares[:, span].sum(axis=1) / SPAN
+            is_clear = chi2[reach] > 2 * chi2.min() + _LOCAL_CHI2
+            slips_s.append(float(is_clear * (chi2.argmin() - reach) * STEP_S))
+        return tuple(slips_s)
 
     def rival(self, distant: np.ndarray) -> int | None:
         """A lag among the ``distant`` ones that the best does not clearly beat."""

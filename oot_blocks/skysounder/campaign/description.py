@@ -14,6 +14,7 @@ from skysounder.tables import DATE_ORDERS, Section, read_yaml
 CAMPAIGN_FORMAT = "skysounder-campaign/1"
 MAX_FLIGHTS = 1000
 MAX_ANTENNAS = 16
+MAX_HOVER_NUMBER = 100_000
 MAX_NAME_CHARACTERS = 80
 MAX_HEIGHT_M = 20_000.0
 MAX_CLOCK_OFFSET_S = 4e9
@@ -22,9 +23,27 @@ _ERROR_KEYS = ("horizontal_error_m", "vertical_error_m")
 _LOG_KEYS = ("log", "heading_log", "takeoff_height_m", "columns", "heading_columns", "date_order", "log_date")
 _PLACE_KEYS = ("latitude", "longitude", "height_m")
 # Given for the whole campaign, and again by any flight that differs.
-_SHARED_KEYS = ("transmitter", "antennas", "calibration", "frequency_hz", "clock_offset_s", "hover")
+_SHARED_KEYS = (
+    "transmitter",
+    "antennas",
+    "calibration",
+    "frequency_hz",
+    "clock_offset_s",
+    "hover",
+    "gain_db",
+    "serial",
+)
 _CAMPAIGN_KEYS = ("format", "name", "flights", "window", "k_method", "gain_exponent", "pattern")
-_FLIGHT_KEYS = ("name", "experiment", "recording", "clock_guess_s", "start_utc", "sample_rate_hz", "datatype")
+_FLIGHT_KEYS = (
+    "name",
+    "experiment",
+    "recording",
+    "clock_guess_s",
+    "start_utc",
+    "sample_rate_hz",
+    "datatype",
+    "exclude",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +115,10 @@ class Flight:
         The window and the estimator of K.
     hover_rule : HoverRule
         What counts as a hover.
+    gain_db, serial : tuple of float, str, or None
+        The receiver's gain, for all channels or each, and its serial, where the recording does not say.
+    exclude : tuple of int
+        The numbers of the hovers to leave out of the fits and figures.
     """
 
     name: str
@@ -115,6 +138,9 @@ class Flight:
     datatype: str | None = None
     settings: Settings
     hover_rule: HoverRule
+    gain_db: tuple[float, ...] | None = None
+    serial: str | None = None
+    exclude: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -212,7 +238,18 @@ def _flight(entry: Section, top: Section, settings: Settings) -> Flight:
         datatype=entry.text("datatype", None),
         settings=settings,
         hover_rule=_hover_rule(holder("hover")),
+        gain_db=tuple(holder("gain_db").numbers("gain_db", [])) or None,
+        serial=holder("serial").text("serial", None),
+        exclude=_excluded(entry),
     )
+
+
+def _excluded(entry: Section) -> tuple[int, ...]:
+    # "3, 4" means what [3, 4] does.
+    words = " ".join(entry.texts("exclude")).replace(",", " ").split() if "exclude" in entry else []
+    if not all(word.isdecimal() and len(word) < 9 and 1 <= int(word) <= MAX_HOVER_NUMBER for word in words):
+        raise entry.error("exclude", "is not understood; give the hovers' numbers, from 1, as in [3, 4]")
+    return tuple(sorted(set(map(int, words))))
 
 
 def _clock(section: Section, entry: Section) -> tuple[float, bool]:

@@ -58,18 +58,18 @@ class Regression:
         self._weights = np.linalg.solve(gram, moments[..., None])[..., 0]
         self.gained = np.sum(self._weights * moments, axis=1)
 
-    def _moved(self, values: np.ndarray, index: int) -> np.ndarray:
+    def _moved(self, values: np.ndarray, index: int, slip: int = 0) -> np.ndarray:
         """A series of the log at the recording's steps; zero outside the log."""
-        at = np.arange(len(self.change)) + self._lags[index]
+        at = np.arange(len(self.change)) + self._lags[index] + slip
         return np.pad(values, (0, 1))[np.where((at >= 0) & (at < len(values)), at, -1)]
 
-    def predicted(self, index: int) -> np.ndarray:
-        """The changes that the log predicts."""
-        return self._scale * self._moved(self._weights[index] @ self._shapes, index)
+    def predicted(self, index: int, slip: int = 0) -> np.ndarray:
+        """The changes that the log predicts, moved by ``slip`` further steps."""
+        return self._scale * self._moved(self._weights[index] @ self._shapes, index, slip)
 
-    def errors(self, index: int) -> np.ndarray:
+    def errors(self, index: int, slip: int = 0) -> np.ndarray:
         """What the prediction leaves."""
-        return self.change - self.predicted(index)
+        return self.change - self.predicted(index, slip)
 
     def logged(self, index: int) -> np.ndarray:
         """Which changes fall within the log."""

@@ -45,6 +45,7 @@ class Ends:
         self._drone = None if flight.transmitter.log is None else _read(flight.transmitter)
         tracks = [self.receiver] if self._drone is None else [self.receiver, self._drone]
         self.step_s = max(float(np.median(np.diff(t.time_s))) if len(t) > 1 else 0.0 for t in tracks)
+        self._breaks_ns = np.sort(np.concatenate([_breaks_ns(track) for track in tracks]))
         self.simulated = any(track.simulated for track in tracks)
         self.assumptions = [
             caution for track in tracks for caution in of_file(Path(track.source).name, track.cautions)
@@ -131,6 +132,7 @@ class Ends:
             orientation = FACING if turned_deg <= ALIGNED_DEG else SIDEWAYS
             orientation = AWAY if turned_deg >= 180 - ALIGNED_DEG else orientation
         east_m, north_m, up_m = map(float, enu_m(link))
+        pitch_deg, roll_deg, tilt_deg = _attitude_deg(self.receiver, hover)
         return Placement(
             number=number,
             start_utc_ns=hover.start_utc_ns,
@@ -145,7 +147,27 @@ class Ends:
             bearing_deg=float(link.bearing_deg),
             relative_heading_deg=heading_deg,
             orientation=orientation,
+            pitch_deg=pitch_deg,
+            roll_deg=roll_deg,
+            tilt_deg=tilt_deg,
+            transmitter_tilt_deg=None if self._drone is None else _attitude_deg(self._drone, hover)[2],
+            sortie=int(np.searchsorted(self._breaks_ns, hover.start_utc_ns)),
         )
+
+
+def _breaks_ns(track: Track) -> np.ndarray:
+    """When the drone landed, or its log fell silent."""
+    airborne = track.airborne()
+    return track.utc_ns[:-1][airborne[:-1] & (~airborne[1:] | track.gap_follows)]
+
+
+def _attitude_deg(track: Track, hover: Hover) -> tuple[float | None, ...]:
+    """The mean pitch, roll and tilt, where they were logged."""
+    rows = track.between(hover.start_utc_ns, hover.stop_utc_ns)
+    pitch, roll = (np.full(len(rows), np.nan) if x is None else x for x in (rows.pitch_deg, rows.roll_deg))
+    cosines = np.cos(np.radians(np.nan_to_num([pitch, roll])))
+    tilt = np.where(np.isnan(pitch) & np.isnan(roll), np.nan, np.degrees(np.arccos(cosines.prod(axis=0))))
+    return tuple(float(np.nanmean(x)) if np.isfinite(x).any() else None for x in (pitch, roll, tilt))
 
 
 def is_overhead(elevation_deg: float) -> bool:

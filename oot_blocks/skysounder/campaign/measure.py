@@ -9,10 +9,12 @@ from skysounder.analysis import analyze
 from skysounder.analysis.judging import Origin, judge
 from skysounder.campaign.alignment import align
 from skysounder.campaign.cache import fingerprint
+from skysounder.campaign.combining import Combiner
 from skysounder.campaign.description import Flight
 from skysounder.campaign.link_ends import Ends, is_overhead
 from skysounder.campaign.records import (
     FLAG_CAUTIONS,
+    MAX_TILT_DEG,
     Clock,
     Distributions,
     FlightResult,
@@ -21,11 +23,11 @@ from skysounder.campaign.records import (
     Placement,
 )
 from skysounder.cautions import Caution, collecting, held_back, lines, warn
-from skysounder.dsp import Flag, Settings, Windows
-from skysounder.dsp.diversity import Diversity
+from skysounder.dsp import ChannelSummary, Flag, Settings, Windows
 from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import InputError, SkySounderError
 from skysounder.recording import Recording, Setup, load_calibration, open_recording, stored_calibration
+from skysounder.recording.stated_setup import complete_setup
 from skysounder.spelling import as_option, spelled_by
 from skysounder.units import from_db, to_db
 from skysounder.utc import NS_PER_S
@@ -36,13 +38,12 @@ MIN_COVERED_SHARE = 0.5  # of the shortest hover that the rule accepts
 FULLY_COVERED_SHARE = 0.9
 SCATTER_QUANTILES = (np.arange(25) + 0.5) / 25
 _ENVELOPE_BINS = 40
-# The readers' remedies name options of other commands. Here those are keys of the flight.
-_KEYS = {
-    "--rate": "sample_rate_hz:",
-    "--datatype": "datatype:",
-    "--date-order": "date_order:",
-    "--date": "log_date:",
-}
+# No link from a drone is as steady as this, and a DC offset is.
+_DC_K_DB = 30.0
+# A window's scatter counts where it is this many times the noise.
+_SCATTER_OVER_NOISE = 1.5
+# The readers' remedies name options of other commands. Here each is a key: these, or else its own name.
+_KEYS = {"--rate": "sample_rate_hz", "--date": "log_date"}
 
 
 def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
@@ -72,7 +73,7 @@ def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
 def _as_key(flag: str, value: str) -> str:
     if flag == "--column":
         return f"columns: {{{value.replace('=', ': ')}}}"
-    return as_option(_KEYS.get(flag, flag), value)
+    return as_option(_KEYS.get(flag, flag.lstrip("-").replace("-", "_")) + ":", value)
 
 
 def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> None:
@@ -99,6 +100,11 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
     result.log_kind, result.cautions = ends.receiver.kind, ends.assumptions
     result.assumptions = [caution.text for caution in ends.assumptions]
     places = ends.hovers()
+    if flight.exclude and max(flight.exclude) > len(places):
+        raise InputError(
+            f"{ends.receiver.source}: has {len(places)} hover(s), but exclude names number "
+            f"{max(flight.exclude)}; take the numbers from the column hover of hovers.csv"
+        )
     clock, result.trace = align(flight, recording, start_utc_ns, ends)
     result.clock = clock
     if clock.estimated and clock.doubt:
@@ -111,7 +117,7 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
         begin_s = (place.start_utc_ns - start_utc_ns) / NS_PER_S - clock.offset_s
         outcome = _join(flight, recording, settings, clock, place, begin_s)
         if isinstance(outcome, MissedHover):
-            result.missed.append(outcome)
+            result.missed.append(replace(outcome, excluded=place.number in flight.exclude))
         else:
             result.hovers.append(_judged(outcome, recording, settings, ceilings_db))
     if not result.hovers:
@@ -133,6 +139,13 @@ def _calibrated(
     """The estimators' settings, and each channel's K on the bench."""
     settings = replace(flight.settings, pair=polarisation_pair(flight) or (0, 1))
     setup = Setup.of(recording)
+    setup = complete_setup(
+        setup,
+        recording.path,
+        serial=flight.serial,
+        gains_db=flight.gain_db,
+        frequency_hz=None if setup.frequency_hz else flight.frequency_hz,
+    )
     gains_db = [setup.gain_db(channel) for channel in range(recording.channels)]
     result.receiver_setup = f"{setup.serial} {gains_db}"
     calibration = None
@@ -141,7 +154,7 @@ def _calibrated(
             load_calibration(flight.calibration) if flight.calibration else stored_calibration(recording)
         )
     if calibration is not None:
-        settings = calibration.apply(settings, recording)
+        settings = calibration.apply(settings, setup)
         if settings.calibrated:
             result.calibration = (
                 Path(calibration.name).name if flight.calibration else "stored in the recording"
@@ -155,7 +168,7 @@ def _calibrated(
                 "give a calibration",
             )
         )
-    return settings, calibration.k_ceiling_db(recording) if calibration else ()
+    return settings, calibration.k_ceiling_db(setup) if calibration else ()
 
 
 def _judged(
@@ -163,7 +176,29 @@ def _judged(
 ) -> HoverResult:
     origin = Origin.of(recording, range(hover.sample_start, hover.sample_start + hover.summary.samples))
     cautions = judge(hover.summary, settings.window, replace(origin, k_ceilings_db=ceilings_db))
+    at_dc = [caution.channel for caution in cautions if caution.code == "tone_at_dc"]
+    channels = [_without_dc(c) if index in at_dc else c for index, c in enumerate(hover.summary.channels)]
+    if any("dc_only" in channel.flags for channel in channels):
+        summary = replace(
+            hover.summary, channels=channels, xpd_db=None, xpd_bound_db=None, rho_corrected=None
+        )
+        hover = replace(hover, summary=summary, diversity=None, flags=[*hover.flags, "dc_only"])
     return replace(hover, cautions=cautions + [FLAG_CAUTIONS[f] for f in hover.flags if f in FLAG_CAUTIONS])
+
+
+def _without_dc(channel: ChannelSummary) -> ChannelSummary:
+    """A line at 0 Hz that does not fade is the receiver's own, and gives neither a level nor a K."""
+    if channel.k_corrected_db is not None and channel.k_corrected_db < _DC_K_DB:
+        return channel
+    return replace(
+        channel,
+        signal_dbfs=None,
+        k_corrected_db=None,
+        k_corrected_interval_db=None,
+        k_lower_bound_db=None,
+        shadowing_corrected_db=None,
+        flags=[*channel.flags, "dc_only"],
+    )
 
 
 def _join(
@@ -186,6 +221,8 @@ def _join(
         "partial": covered_s < FULLY_COVERED_SHARE * (place.duration_s - 2 * guard_s),
         "overhead": is_overhead(place.elevation_deg),
         "clock_suspect": clock.suspect,
+        "tilted": max(place.tilt_deg or 0.0, place.transmitter_tilt_deg or 0.0) > MAX_TILT_DEG,
+        "excluded": place.number in flight.exclude,
     }
     hover = _measure_hover(flight, recording, settings, place, start, stop)
     flags = hover.flags + [flag for flag, is_raised in raised.items() if is_raised]
@@ -196,13 +233,14 @@ def _measure_hover(
     flight: Flight, recording: Recording, settings: Settings, place: Placement, start: int, stop: int
 ) -> HoverResult:
     pair = settings.pair_among(recording.channels)
-    diversity = Diversity(imbalance_db=settings.xpd_offset_db, at_most=stop - start)
-    scatter_dbfs: list[np.ndarray] = [np.empty((recording.channels, 0))]
+    combiner = pair and Combiner(pair, settings, stop - start)
+    diffuse: list[np.ndarray] = [np.empty((recording.channels, 0))]
 
     def on_windows(windows: Windows) -> None:
-        # Each of I and Q carries half of the diffuse power P/(K + 1).
-        deviation_dbfs = windows.rss_dbfs - to_db(2 * (1 + from_db(windows.k_db)))
-        scatter_dbfs.append(np.where(windows.flags & (Flag.NO_TONE | Flag.CLIPPED), np.nan, deviation_dbfs))
+        spoilt = windows.flags & (Flag.NO_TONE | Flag.CLIPPED | Flag.BURSTY)
+        diffuse.append(np.where(spoilt, np.nan, from_db(windows.rss_dbfs) / (1 + from_db(windows.k_db))))
+        if combiner:
+            combiner.on_windows(windows)
 
     sounder = analyze(
         recording,
@@ -210,30 +248,37 @@ def _measure_hover(
         start=start,
         stop=stop,
         on_windows=on_windows,
-        on_samples=None if pair is None else lambda x: diversity.push(x[pair[0]], x[pair[1]]),
+        on_samples=combiner.on_samples if combiner else None,
     )
     summary = sounder.summary()
     if polarisation_pair(flight) is None:
         summary = replace(summary, xpd_db=None, xpd_bound_db=None)
     fading = []
-    for channel, deviations in enumerate(np.hstack(scatter_dbfs)):
+    for channel, powers in enumerate(np.hstack(diffuse)):
         edges, density = sounder.envelope_histogram(channel, bins=_ENVELOPE_BINS)
-        known = deviations[np.isfinite(deviations)]
         fading.append(
             Distributions(
                 envelope_edges=edges.tolist(),
                 envelope_density=density.tolist(),
-                scatter_quantiles_dbfs=np.quantile(known, SCATTER_QUANTILES).tolist() if known.size else [],
+                scatter_quantiles_dbfs=_scatter_quantiles_dbfs(powers, summary.channels[channel]),
             )
         )
-    has_tones = pair is not None and not any("no_tone" in summary.channels[i].flags for i in pair)
     return HoverResult(
         place=place,
         sample_start=start,
         measured_s=(stop - start) / recording.sample_rate_hz,
         frequency_hz=None,
         summary=summary,
-        diversity=diversity.gains() if has_tones else None,
+        diversity=combiner.gains(summary) if combiner else None,
         fading=fading,
         flags=summary.flags,
     )
+
+
+def _scatter_quantiles_dbfs(diffuse: np.ndarray, channel: ChannelSummary) -> list[float]:
+    """Of the windows' diffuse powers less the noise, of which I and Q each carry half."""
+    known = diffuse[np.isfinite(diffuse)]
+    if not known.size or channel.noise_dbfs is None:
+        return []
+    quantiles, noise = np.quantile(known, SCATTER_QUANTILES), from_db(channel.noise_dbfs)
+    return to_db((quantiles - noise) / 2).tolist() if quantiles[0] > _SCATTER_OVER_NOISE * noise else []

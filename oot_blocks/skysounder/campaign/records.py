@@ -7,6 +7,7 @@ from skysounder.dsp import Summary
 from skysounder.dsp.diversity import DiversityGain
 
 FACING, AWAY, SIDEWAYS, UNKNOWN = "facing", "away", "sideways", "unknown"
+MAX_TILT_DEG = 8.0
 
 FLAG_CAUTIONS = {
     caution.code: caution
@@ -22,6 +23,20 @@ FLAG_CAUTIONS = {
             "the level changes point to another clock offset than the one given",
             "correct clock_offset_s, or set it to auto",
         ),
+        Caution(
+            "tilted",
+            f"a drone leaned by over {MAX_TILT_DEG:g} degrees on average, which turns its antennas and "
+            "changes the loss and XPD, so it is left out of the fits",
+            "fly it again in less wind",
+        ),
+        Caution(
+            "dc_only",
+            "a channel holds only a steady line at 0 Hz, as a receiver's DC offset does, so it has no loss",
+            "check that the transmitter was on, and tune 1 kHz beside its tone",
+        ),
+        Caution(
+            "excluded", "the campaign file leaves it out of the fits and figures", "say why in your paper"
+        ),
     )
 }
 
@@ -31,7 +46,9 @@ class Placement:
     """When and where a hover was. Times are the log's, and lengths count from the transmitter.
 
     ``number`` counts the log's hovers from 1. ``range_m`` is the slant range. ``orientation`` is facing or
-    away within 30 degrees, else sideways, and unknown without a heading.
+    away within 30 degrees, else sideways, and unknown without a heading. The angles of attitude are means,
+    and a tilt is the angle between a drone's own up and the vertical. ``sortie`` counts the landings and the
+    breaks in the log before the hover.
     """
 
     number: int
@@ -47,11 +64,19 @@ class Placement:
     bearing_deg: float
     relative_heading_deg: float | None
     orientation: str
+    pitch_deg: float | None = None
+    roll_deg: float | None = None
+    tilt_deg: float | None = None
+    transmitter_tilt_deg: float | None = None
+    sortie: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Distributions:
-    """One channel's distributions: the envelope over its rms, and the scatter's deviation per window."""
+    """One channel's distributions: the envelope over its rms, and the scatter's deviation per window.
+
+    The second is without the noise, and empty where the noise hides it.
+    """
 
     envelope_edges: list[float]
     envelope_density: list[float]
@@ -77,11 +102,13 @@ class HoverResult:
     summary : Summary
         What ``analyze`` gives for those samples. It has no XPD between like polarisations.
     diversity : DiversityGain or None
-        The gain from combining two channels. ``None`` unless both hold a tone.
+        The gain from combining two channels, without the noise's share. ``None`` unless both hold a tone
+        whose fades stand clear of the noise.
     fading : list of Distributions
         For each channel, the envelope's histogram and the quantiles of the scatter.
     flags : list of str
-        The summary's, and the hover's own: ``partial``, ``overhead`` and ``clock_suspect``.
+        The summary's, and the hover's own: ``partial``, ``overhead``, ``clock_suspect``, ``tilted``,
+        ``dc_only`` and ``excluded``.
     cautions : list of Caution
         What ``analyze`` would say of the samples, and an entry for each of the hover's own flags.
     """
@@ -103,6 +130,7 @@ class MissedHover:
 
     place: Placement
     reason: str
+    excluded: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

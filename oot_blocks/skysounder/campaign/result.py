@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from skysounder import __version__
+from skysounder.analysis.results import as_columns
 from skysounder.campaign import advice, fits
 from skysounder.campaign.description import Campaign, Flight
 from skysounder.campaign.measure import GUARD_S
+from skysounder.campaign.readings import HoverChannel, readings_of
 from skysounder.campaign.records import FlightResult
 from skysounder.cautions import Caution
 from skysounder.models import qam
@@ -38,6 +40,10 @@ _GEOMETRY = (
     "bearing_deg",
     "relative_heading_deg",
     "orientation",
+    "pitch_deg",
+    "roll_deg",
+    "tilt_deg",
+    "transmitter_tilt_deg",
 )
 _DERIVED = ("loss_db", "model_db", "predicted_db", "qam64_ber", "qam64_ser")
 _PAIR = ("xpd_db", "xpd_bound_db", "rho", "rho_corrected")
@@ -85,7 +91,7 @@ class CampaignResult:
     ) -> None:
         self.campaign, self.flights, self.reused, self.pattern = campaign, flights, reused, pattern
         self._given = cautions
-        self.readings = fits.readings_of(campaign, flights, pattern)
+        self.readings = readings_of(campaign, flights, pattern)
         _imply_error_rates(self.readings)
         self.level_offsets = fits.fit_levels(self.readings)
         self.rotational_fits = fits.fit_rotation(self.readings, body_in_model=pattern is not None)
@@ -128,6 +134,8 @@ class CampaignResult:
             yield from (replace(caution, flight=flight.name) for caution in flight.cautions)
             for hover in flight.hovers:
                 yield from (replace(c, flight=flight.name, hover=hover.place.number) for c in hover.cautions)
+        yield from dict.fromkeys(advice.shifted_pairs(self.readings))
+        yield from advice.thin_fits(self.rotational_fits)
         for repeat in self.fly_again:
             text = "; ".join(repeat.reasons)
             yield Caution("fly_again", text, "fly this hover again", flight=repeat.flight, hover=repeat.hover)
@@ -139,7 +147,13 @@ class CampaignResult:
         for reading in self.readings:
             by_hover[reading.flight.name, reading.place.number].append(reading)
         simulated = {flight.name: flight.simulated for flight in self.flights}
-        return [_row(readings, simulated[name]) for (name, _), readings in by_hover.items()]
+        codes: dict[object, dict[str, None]] = defaultdict(dict)
+        for caution in self._cautions():
+            codes[caution.flight, caution.hover][caution.code] = None
+        return [
+            _row(readings, simulated[key[0]]) | {"cautions": list(codes[key])}
+            for key, readings in by_hover.items()
+        ]
 
     def summary(self) -> dict[str, Any]:
         """The content of ``summary.json``, in JSON's own types."""
@@ -236,10 +250,10 @@ def platform_of(flight: Flight) -> str:
     return "ground" if flight.transmitter.log is None else "drone"
 
 
-def _imply_error_rates(readings: list[fits.HoverChannel]) -> None:
-    """Fill in the error rates of 64-QAM at ``ES_N0_DB``, for the pooled K of each unspoilt channel."""
-    sound = [reading for reading in readings if reading.is_sound and reading.values.k_db is not None]
-    k_db = np.array([reading.values.k_db for reading in sound], dtype=np.float64)
+def _imply_error_rates(readings: list[HoverChannel]) -> None:
+    """Fill in the error rates of 64-QAM at ``ES_N0_DB``, for each unspoilt channel whose own K is known."""
+    sound = [r for r in readings if r.is_sound and r.values.k_corrected_db is not None]
+    k_db = np.array([reading.values.k_corrected_db for reading in sound], dtype=np.float64)
     rates = qam.bit_error_rate(ES_N0_DB, k_db).tolist(), qam.symbol_error_rate(ES_N0_DB, k_db).tolist()
     for reading, bits, symbols in zip(sound, *rates, strict=True):
         reading.qam64_ber, reading.qam64_ser = bits, symbols
@@ -251,7 +265,7 @@ def _fit_entry(fit: fits.RotationalFit) -> dict[str, Any]:
     return {"flight": entry.pop("experiment"), "channel": entry.pop("channel"), **entry.pop("line"), **entry}
 
 
-def _row(readings: list[fits.HoverChannel], simulated: bool) -> dict[str, Any]:
+def _row(readings: list[HoverChannel], simulated: bool) -> dict[str, Any]:
     flight, hover, place = readings[0].flight, readings[0].hover, readings[0].place
     row = {
         "flight": flight.name,
@@ -266,12 +280,7 @@ def _row(readings: list[fits.HoverChannel], simulated: bool) -> dict[str, Any]:
         "samples": hover.summary.samples,
     }
     for reading in readings:
-        values: dict[str, Any] = {"link": reading.link}
-        for name, value in vars(reading.values).items():
-            if name == "k_interval_db":
-                values["k_low_db"], values["k_high_db"] = value or (None, None)
-            else:
-                values[name] = value
+        values: dict[str, Any] = {"link": reading.link, **as_columns(vars(reading.values))}
         values |= {name: getattr(reading, name) for name in _DERIVED}
         row |= {f"{name}_{reading.channel}": value for name, value in values.items()}
     return row | {

@@ -1,5 +1,6 @@
 """Diversity gain of two branches, from their samples, in constant memory."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ _OCTAVE = 1 << (23 - _DROPPED_BITS)
 _BINS = 0x7F800000 >> _DROPPED_BITS  # infinities and NaN lie above
 _EDGES = (np.arange(_BINS + 1, dtype=np.int32) << _DROPPED_BITS).view(np.float32)
 _MAX_IMBALANCE_DB = 200.0
+_MODEL_DRAWS = 1 << 14
 _BATCH = 1 << 15  # keeps the temporary arrays in the processor's cache
 
 
@@ -146,6 +148,38 @@ class Diversity:
         if single < _EDGES[1]:  # the stronger branch is silent for longer than the outage
             return None
         return DiversityGain(float(to_db(selection / single)), float(to_db(mrc / single)), stronger)
+
+
+@functools.cache
+def _draws() -> np.ndarray:
+    normal = np.random.default_rng(0).standard_normal((4, 2 * _MODEL_DRAWS), dtype=np.float32)
+    return normal.view(np.complex64) * np.float32(0.5**0.5)
+
+
+def gain_of_noise_db(signal: np.ndarray, noise: np.ndarray, k_db: np.ndarray, rho: float) -> np.ndarray:
+    """What noise adds to the gains of selection and of maximal-ratio combining, for two Rician branches.
+
+    Noise fades independently on each, so it looks like diversity. The arrays hold each branch's powers and
+    K, and ``rho`` is the correlation of the envelopes without it. The same fixed draws serve with and
+    without noise, so little of their own chance is left in the difference.
+    """
+    share = 1 / (1 + from_db(k_db))
+    k = min(float(np.sqrt(np.prod(from_db(np.clip(k_db, -99, 99))))), 1e4)
+    # The powers correlate by (2 K c + c^2) / (2 K + 1) where the scatter does by c.
+    c = float(np.clip(np.sqrt(max(k * k + rho * (2 * k + 1), 0)) - k, -1, 1))
+    first, own, *noises = _draws()
+    weights = np.sqrt([signal * (1 - share), signal * share, noise] / signal.max()).astype(np.float32)[
+        ..., None
+    ]
+    clean = weights[0] + weights[1] * np.array([first, c * first + (1 - c * c) ** 0.5 * own])
+    gains_db = []
+    for branches in (clean, clean + weights[2] * np.array(noises)):
+        power = branches.real**2 + branches.imag**2
+        combined = np.array([power[np.argmax(signal)], power.max(axis=0), power.sum(axis=0)])
+        rank = round(OUTAGE * _MODEL_DRAWS)
+        level_db = to_db(np.partition(combined, rank)[:, rank])
+        gains_db.append(level_db[1:] - level_db[0])
+    return gains_db[1] - gains_db[0]
 
 
 def _find(counts: np.ndarray, rank: float) -> tuple[int, int]:

@@ -93,6 +93,27 @@ def fit_rotational_loss(elevation_deg: ArrayLike, gamma_db: ArrayLike) -> Rotati
     return RotationalLoss(slope, intercept, float(np.sqrt(np.mean((gamma - slope * theta - intercept) ** 2))))
 
 
+def _check(link: str, elevation_deg: ArrayLike, exponent: float) -> None:
+    if link not in LINKS:
+        raise InputError(f"there is no link {link!r}; give {', '.join(LINKS)}")
+    if not 0 < exponent <= 10:
+        raise InputError(f"the gain exponent is {exponent}; give a value above 0, up to 10 (usually 1 or 2)")
+    if np.any(np.abs(elevation_deg) > 90):
+        raise InputError("an elevation is beyond 90 degrees; give values from -90 to 90")
+
+
+def _on_airframe(inward: Any, upward: Any, *angles_deg: ArrayLike) -> list[np.ndarray]:
+    """A vector that points towards the transmitter and up, along the drone's nose, right side and top.
+
+    The angles are the relative heading, the pitch and the roll.
+    """
+    heading, pitch, roll = map(np.radians, angles_deg)
+    ahead, right = inward * np.cos(heading), -inward * np.sin(heading)
+    ahead, up = ahead * np.cos(pitch) + upward * np.sin(pitch), upward * np.cos(pitch) - ahead * np.sin(pitch)
+    right, up = right * np.cos(roll) - up * np.sin(roll), up * np.cos(roll) + right * np.sin(roll)
+    return list(np.broadcast_arrays(ahead, right, up))
+
+
 def gain_product(
     link: str, elevation_deg: ArrayLike, *, phi_deg: ArrayLike = 90.0, exponent: float = 1.0
 ) -> Any:
@@ -121,12 +142,7 @@ def gain_product(
     InputError
         If the link is unknown, or an elevation or the exponent is out of range.
     """
-    if link not in LINKS:
-        raise InputError(f"there is no link {link!r}; give {', '.join(LINKS)}")
-    if not 0 < exponent <= 10:
-        raise InputError(f"the gain exponent is {exponent}; give a value above 0, up to 10 (usually 1 or 2)")
-    if np.any(np.abs(elevation_deg) > 90):
-        raise InputError("an elevation is beyond 90 degrees; give values from -90 to 90")
+    _check(link, elevation_deg, exponent)
     theta = np.radians(elevation_deg)
     receiver = np.sin(theta) * np.sin(np.radians(phi_deg)) if link == "VH" else np.cos(theta)
     return np.abs(np.cos(theta) * receiver) ** exponent
@@ -142,6 +158,8 @@ def elevation_loss_db(
     exponent: float = 1.0,
     rotational: RotationalLoss | None = None,
     pattern: EffectivePattern | None = None,
+    pitch_deg: ArrayLike = 0.0,
+    roll_deg: ArrayLike = 0.0,
 ) -> Any:
     """Mean loss in dB: free space over the slant range, less the gain product, plus Gamma.
 
@@ -171,12 +189,15 @@ def elevation_loss_db(
     pattern : EffectivePattern, optional
         From the chamber. It adds the body's gain in that direction and, on VH, the co-polar power that leaks
         in at its XPD.
+    pitch_deg, roll_deg : array_like
+        The receiving drone's lean, positive nose up and right side down. It turns the antennas: a vertical
+        one stands along the drone's own up, and a horizontal one lies along its nose.
 
     Returns
     -------
     float or ndarray
-        In dB; the arrays broadcast. NaN in the model's nulls: overhead, and on VH below 1 degree unless a
-        pattern has an XPD. Also NaN where the pattern was not measured.
+        In dB; the arrays broadcast. NaN in the model's nulls: overhead, and on VH within 1 degree of the null
+        unless a pattern has an XPD. Also NaN where the pattern was not measured.
 
     Raises
     ------
@@ -186,18 +207,26 @@ def elevation_loss_db(
     if np.any(np.less(horizontal_m, 0)) or not 0 < frequency_hz < np.inf:
         raise InputError("a range is negative or the frequency is not positive; give metres and hertz")
     heading = np.asarray(relative_heading_deg, dtype=np.float64)
-    gain = gain_product(link, elevation_deg, phi_deg=90.0 - heading, exponent=exponent)
+    _check(link, elevation_deg, exponent)
+    theta = np.radians(elevation_deg)
+    cosine, sine = np.cos(theta), np.sin(theta)
+    # The transmitter's field at the drone, and the way to the transmitter, along the drone's own axes.
+    field_nose, _, field_up = _on_airframe(sine, cosine, heading, pitch_deg, roll_deg)
+    ahead, right, up = _on_airframe(cosine, -sine, heading, pitch_deg, roll_deg)
+    gain = copolar = np.abs(cosine * field_up) ** exponent
     if link == "VH":
-        gain = gain * (np.abs(elevation_deg) >= MIN_VH_ELEVATION_DEG)
-    cosine = np.cos(np.radians(elevation_deg))
+        is_level = np.equal(pitch_deg, 0)
+        off_null = np.abs(np.where(is_level, sine, field_nose)) >= np.sin(np.radians(MIN_VH_ELEVATION_DEG))
+        gain = np.abs(cosine * field_nose) ** exponent * off_null
     if pattern is not None:
-        # A drone that turns clockwise sees the transmitter move anticlockwise; the transmitter is below it.
-        direction = -heading, np.negative(elevation_deg)
+        across = np.hypot(ahead, right)
+        # Rounded, so that a level drone lands exactly on the edges of a pattern.
+        direction = np.round(np.degrees([np.arctan2(right, ahead), np.arctan2(up, across)]), 9)
         if link == "VH" and pattern.xpd_db is not None:
-            gain = gain + cosine ** (2 * exponent) / from_db(pattern.xpd_at(*direction))
+            gain = gain + copolar / from_db(pattern.xpd_at(*direction))
         gain = gain * from_db(pattern.gain_at(*direction))
         if pattern.elevation_deg is not None:
-            gain = gain / cosine**exponent  # such a pattern already holds the receiving dipole's own
+            gain = gain / across**exponent  # such a pattern already holds the receiving dipole's own
     valid = (gain > _NULL) & (cosine > _NULL) & np.greater(horizontal_m, 0)
     slant_m = np.where(valid, horizontal_m / cosine, np.nan)
     loss_db = free_space_loss_db(slant_m, frequency_hz) - to_db(gain)

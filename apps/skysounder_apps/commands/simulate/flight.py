@@ -38,6 +38,12 @@ def add_flight_arguments(group: Any) -> None:
         metavar="CSV",
         help="an effective pattern from 'skysounder chamber', in place of the published body loss",
     )
+    group.add_argument(
+        "--rough",
+        action="store_true",
+        default=None,
+        help="add noise, bursts, drop-outs, wind and bad GPS at random; truth.json lists them",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     from skysounder.flight import read_effective_pattern
     from skysounder.simulation.flight import Scenario, write_campaign
 
-    shared = ("transmitter", "clock_offset_s", "k_db", "doppler_hz", "snr_db", "offset_hz", "seed")
+    shared = ("transmitter", "clock_offset_s", "k_db", "doppler_hz", "snr_db", "offset_hz", "seed", "rough")
     settings: dict[str, Any] = {name: getattr(args, name) for name in shared} | {
         "experiments": args.experiment and tuple(args.experiment),
         "hover_s": args.duration,

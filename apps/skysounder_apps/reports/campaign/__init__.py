@@ -49,7 +49,7 @@ def write_report(result: CampaignResult, folder: Path, *, published: bool = Fals
     _add_loss(report, result, published)
 
     report.heading("Fading")
-    report.plot(fading.k_plot(result, published), "No hover holds an unclipped tone, so there is no K.")
+    report.plot(fading.k_plot(result, published), "No hover holds an unspoilt tone, so there is no K.")
     report.plot(fading.histogram_plot(result))
     report.plot(fading.scatter_plot(result))
     report.plot(fading.error_rate_plot(result))
@@ -60,9 +60,9 @@ def write_report(result: CampaignResult, folder: Path, *, published: bool = Fals
     )
     if rows := pairs.correlation_rows(result, published):
         report.paragraph(
-            "Correlation of the two envelopes, averaged over hovers; in brackets with the noise's share "
-            f"removed. Judge the usual limit for diversity, {pairs.DIVERSITY_RHO}, by the second. "
-            "[figures/correlation]"
+            "Correlation of the two envelopes, averaged over hovers, with the noise's share removed; in "
+            f"brackets as measured. Judge the usual limit for diversity, {pairs.DIVERSITY_RHO}, by the "
+            "first. [figures/correlation]"
         )
         report.table(*pairs.correlation_table(rows), left=2)
         write_csv(
@@ -70,7 +70,9 @@ def write_report(result: CampaignResult, folder: Path, *, published: bool = Fals
             report.marked({name: [row[name] for row in rows] for name in rows[0]}),
         )
         report.captions["correlation"] = "Correlation of the two envelopes."
-    report.plot(pairs.diversity_plot(result, published), "No hover has a tone on two channels to combine.")
+    report.plot(
+        pairs.diversity_plot(result, published), "No hover has two channels that stand clear of the noise."
+    )
 
     _add_clocks(report, result)
     appendix.add_hovers(report, result)
@@ -96,6 +98,10 @@ def _add_flights(report: _CampaignReport, result: CampaignResult) -> None:
             for repeat in result.fly_again
         ]
         report.table(["Flight", "Hover", "Where", "Why"], rows, left=4)
+        report.paragraph(
+            "Spoilt hovers are in no fit and no figure below; see Left out. Those that are only weak or "
+            "short still give their loss."
+        )
     for plot in flights.track_plots(result):
         report.plot(plot)
 
@@ -140,5 +146,6 @@ def _add_clocks(report: _CampaignReport, result: CampaignResult) -> None:
     report.paragraph("The offset at which the log's turns and climbs best explain the changes of level.")
     report.table(["Flight", "Verdict", "Manoeuvres", "Best offset (s)", "Explained (%)"], rows, left=2)
     for index, flight in enumerate(result.flights, 1):
-        if flight.clock and (flight.clock.estimated or flight.clock.suspect):
+        mismatched = any(caution.code == "log_mismatch" for caution in flight.cautions)
+        if flight.clock and (flight.clock.estimated or flight.clock.suspect or mismatched):
             report.plot(flights.clock_plot(flight, index))

@@ -8,6 +8,7 @@ from skysounder.models import elevation_published as paper
 from skysounder_apps.reports.campaign.plot import grouped, shortened, unbroken
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import number
+from skysounder_apps.terminal.cw import corrected_k_text
 
 MAX_TABLE_HOVERS = 300
 
@@ -15,12 +16,17 @@ MAX_TABLE_HOVERS = 300
 def add_hovers(report: Report, result: CampaignResult) -> None:
     """The main columns of ``hovers.csv``. Channels stand side by side in one cell."""
     report.heading("Hovers")
-    report.paragraph("Each channel's value is given in turn. The file hovers.csv has every column.")
+    report.paragraph(
+        "Each channel's value is given in turn, with the noise removed. The file hovers.csv has every column."
+    )
     hovers = list(grouped(result.readings, lambda r: (r.flight.name, r.place.number)).values())
     rows = []
     for readings in hovers[:MAX_TABLE_HOVERS]:
         hover, place = readings[0].hover, readings[0].place
-        channels = ([r.loss_db for r in readings], [r.values.k_db for r in readings])
+        channels = (
+            [number(r.loss_db, 1) for r in readings],
+            [corrected_k_text(vars(r.values), 1) for r in readings],
+        )
         rows.append(
             [
                 unbroken(f"{shortened(readings[0].flight.name, 16)} {place.number}"),
@@ -29,9 +35,9 @@ def add_hovers(report: Report, result: CampaignResult) -> None:
                 number(place.duration_s, 1),
                 number(place.range_m, 1),
                 unbroken(f"{round(place.elevation_deg, 1) + 0.0} ± {place.elevation_sigma_deg:.1f}"),
-                *(unbroken(" / ".join(number(value, 1) for value in values)) for values in channels),
+                *(unbroken(" / ".join(values)) for values in channels),
                 number(hover.summary.xpd_db, 1),
-                number(hover.summary.rho),
+                number(hover.summary.rho_corrected),
             ]
         )
     loss = "Loss (dB)" if result.loss == "calibrated" else "Relative loss (dB)"
@@ -68,10 +74,12 @@ def add_methods(report: Report, result: CampaignResult) -> None:
         "A hover is a stretch of steady position and heading in the flight log, by the rule below. A guard "
         f"of {GUARD_S:g} s, and the uncertainty of an estimated clock offset, are dropped from each of its "
         f"ends. A hover faces the transmitter, or away, within {ALIGNED_DEG:g} degrees. RSS is the mean "
-        "power over the hover. K is the maximum-likelihood Rice fit to the pooled envelope, with a 95 % "
-        f"jackknife interval; the medians are over windows of {settings['window']} samples, by the "
-        f"{settings['k_method']} method. The elevation's uncertainty is one standard deviation, from the "
-        "drone's wander and the assumed error of its position."
+        "power over the hover, and the loss is taken after subtracting the noise. K is the "
+        "maximum-likelihood Rice fit to the pooled envelope, with the noise taken from its diffuse power "
+        "and a 95 % jackknife interval. Windows that hold bursts or drop-outs are left out where they are "
+        f"few. The medians are over windows of {settings['window']} samples, by the {settings['k_method']} "
+        "method. The elevation's uncertainty is one standard deviation, from the drone's wander and the "
+        "assumed error of its position."
     )
     pattern = (
         f" The effective pattern {settings['pattern']} describes the airframe." if settings["pattern"] else ""
@@ -79,8 +87,8 @@ def add_methods(report: Report, result: CampaignResult) -> None:
     report.paragraph(
         "The model is free space over the slant range, less the dipoles' gain product: cos² of the "
         "elevation for VV and VD links, and |cos sin| for VH, to the power "
-        f"{settings['gain_exponent']:g}.{pattern} The models and any published values are from "
-        f"{paper.SOURCE}."
+        f"{settings['gain_exponent']:g}, with the receiving antennas turned by the logged pitch and "
+        f"roll.{pattern} The models and any published values are from {paper.SOURCE}."
     )
     rows = []
     for flight, measured in zip(summary["flights"], result.flights, strict=True):

@@ -5,16 +5,16 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import i0e
 
+from skysounder.analysis.diagnostics import rice_density
+from skysounder.analysis.results import as_columns
 from skysounder.campaign import CampaignResult
-from skysounder.campaign.fits import HoverChannel
 from skysounder.campaign.link_ends import is_overhead
+from skysounder.campaign.readings import HoverChannel
 from skysounder.campaign.records import FACING
 from skysounder.campaign.result import ES_N0_DB, platform_of
 from skysounder.models import elevation_published as paper
 from skysounder.models import qam
-from skysounder.units import from_db
 from skysounder_apps.reports.campaign.plot import (
     PLATFORMS,
     PUBLISHED,
@@ -34,6 +34,18 @@ from skysounder_apps.reports.figures import line_style, log_axis, point_style
 K_FLOOR_DB = -10.0
 _HISTOGRAM_COLUMNS = 4
 _MAX_CURVES = 6
+# A window's K includes the noise, which this far under its scatter lowers it by 0.4 dB.
+_MEDIAN_UNDER_SNR_DB = 10.0
+_K_COLUMNS = (
+    "k_corrected_low_db",
+    "k_corrected_high_db",
+    "k_lower_bound_db",
+    "k_db",
+    "k_low_db",
+    "k_high_db",
+)
+_DOUBTS_OF_K = {"modulated", "not_rice", "few_independent_samples", "k_near_ceiling", "tone_at_dc"}
+_ARROW_DB = 2.5
 
 
 def _with_k(result: CampaignResult) -> list[HoverChannel]:
@@ -53,6 +65,54 @@ def _mark_if_empty(axes: Any, has_data: bool) -> None:
         axes.text(0.97, 0.88, "not measured", transform=axes.transAxes, ha="right", color="#666666")
 
 
+def _k_columns(readings: list[HoverChannel]) -> dict[str, Any]:
+    rows = [as_columns(vars(reading.values)) for reading in readings]
+    columns = points(readings, "k_corrected_db", lambda reading: reading.values.k_corrected_db)
+    return columns | {name: [row[name] for row in rows] for name in _K_COLUMNS}
+
+
+def _drawn_k_db(reading: HoverChannel) -> float:
+    values = reading.values
+    k_db = values.k_lower_bound_db if values.k_corrected_db is None else values.k_corrected_db
+    return math.nan if k_db is None else max(k_db, K_FLOOR_DB)
+
+
+def _draw_k(plot: Plot, axes: Any, label: str, readings: list[HoverChannel], style: dict[str, Any]) -> None:
+    """Each K with its error bar, and each lower bound with an arrow."""
+    columns = _k_columns(readings)
+    plot.keep(axes, label, columns)
+    x, y = np.array(columns["elevation_deg"]), np.array([_drawn_k_db(reading) for reading in readings])
+    axes.plot(x, y, label=label, **style)
+    ends = np.array([columns["k_corrected_low_db"], columns["k_corrected_high_db"]], float)
+    bars = {"fmt": "none", "ecolor": style["color"], "elinewidth": 0.8}
+    axes.errorbar(x, y, np.abs(np.clip(ends, K_FLOOR_DB, y + 10) - y), capsize=2, capthick=0.8, **bars)
+    if (is_bound := np.isfinite(np.array(columns["k_lower_bound_db"], float))).any():
+        axes.errorbar(x[is_bound], y[is_bound], _ARROW_DB, lolims=True, **bars)
+        axes.plot(
+            [],
+            [],
+            color="k",
+            marker=r"$\uparrow$",
+            markersize=9,
+            linestyle="none",
+            mew=0,
+            label="lower bound",
+        )
+
+
+def _has_clear_median(reading: HoverChannel) -> bool:
+    median_db, snr_db = reading.values.k_window_median_db, reading.values.snr_db
+    return (
+        median_db is not None
+        and snr_db is not None
+        and K_FLOOR_DB < median_db < snr_db - _MEDIAN_UNDER_SNR_DB
+    )
+
+
+def _is_doubted(reading: HoverChannel) -> bool:
+    return any(c.code in _DOUBTS_OF_K and c.channel == reading.channel for c in reading.hover.cautions)
+
+
 def k_plot(result: CampaignResult, published: bool) -> Plot | None:
     """K by link, with one column for each kind of transmitter."""
     readings = _with_k(result)
@@ -62,9 +122,10 @@ def k_plot(result: CampaignResult, published: bool) -> Plot | None:
     platforms = _platforms(readings)
     plot = Plot(
         "k-factor",
-        "Rician K of each hover, pooled, with its 95 % interval. An arrow marks a K that the noise limits, "
-        f"which is a lower bound; a K under {K_FLOOR_DB:.0f} dB is drawn there. Dashes are the medians per "
-        "window, which read higher in slow fading and are the figure to compare with published values.",
+        "Rician K of each hover, pooled and with the noise removed, with its 95 % interval. An arrow marks a "
+        f"lower bound, where the noise hides the scatter. A K under {K_FLOOR_DB:.0f} dB is drawn there. "
+        "Dashes are the medians per window, where the noise does not lower them; they read higher in slow "
+        "fading, and are the figure to compare with published values.",
         len(links),
         len(platforms),
         sharex=True,
@@ -75,13 +136,8 @@ def k_plot(result: CampaignResult, published: bool) -> Plot | None:
         axes.set(title=f"{link} link, {PLATFORMS[platform]}", ylabel="K (dB)")
         own = [reading for reading in links[link] if platform_of(reading.flight) == platform]
         for label, group, style in series(own):
-            low, high = np.array([r.values.k_interval_db or (np.nan, np.nan) for r in group]).T
-            columns = points(group, "k_db", _k_db) | {"k_low_db": low, "k_high_db": high}
-            plot.keep(axes, label, columns)
-            axes.plot(columns["elevation_deg"], np.maximum(columns["k_db"], K_FLOOR_DB), label=label, **style)
-            ends = np.clip([low, high], K_FLOOR_DB, max(max(columns["k_db"]), K_FLOOR_DB) + 10)
-            axes.vlines(columns["elevation_deg"], *ends, color=style["color"], linewidth=0.8)
-        medians = [r for r in own if (r.values.k_window_median_db or 0.0) > K_FLOOR_DB]
+            _draw_k(plot, axes, label, group, style)
+        medians = [reading for reading in own if _has_clear_median(reading)]
         columns = points(medians, "k_db", lambda r: r.values.k_window_median_db)
         plot.draw(
             axes,
@@ -93,8 +149,16 @@ def k_plot(result: CampaignResult, published: bool) -> Plot | None:
             linestyle="none",
             mew=0.6,
         )
-        bounds = points([r for r in own if "noise_limited" in r.values.flags], "k_db", _k_db)
-        plot.draw(axes, "limited by noise", bounds, color="k", marker=6, markersize=9, linestyle="none")
+        if doubted := [reading for reading in own if _is_doubted(reading)]:
+            ring = {
+                "color": "#b00020",
+                "marker": "o",
+                "markersize": 13,
+                "markerfacecolor": "none",
+                "mew": 0.7,
+            }
+            where = [elevation_of(r) for r in doubted], [_drawn_k_db(r) for r in doubted]
+            axes.plot(*where, linestyle="none", label="has a caution", **ring)
         if published and (platform, link) in paper.K_DB:
             columns = {"elevation_deg": paper.ELEVATIONS_DEG, "k_db": paper.K_DB[platform, link]}
             plot.draw(axes, "published, per window", columns, zorder=1, **PUBLISHED)
@@ -122,7 +186,8 @@ def histogram_plot(result: CampaignResult) -> Plot | None:
     width = max(map(len, rows.values()))
     plot = Plot(
         "rice-histograms",
-        "The envelope over its rms value in single hovers, with the Rice density of the pooled K.",
+        "The envelope over its rms value in single hovers, with the Rice density that fits it. Both "
+        "include the noise, so the raw K of that fit is not the channel's.",
         len(rows),
         width,
         sharex=True,
@@ -132,15 +197,14 @@ def histogram_plot(result: CampaignResult) -> Plot | None:
         for axes, group in zip(plot.axes[row * width :], groups.values(), strict=False):
             reading = min(group, key=lambda r: r.place.orientation != FACING)
             fading, k_db = reading.hover.fading[reading.channel], _k_db(reading)
-            k_text = f"K = {k_db:.1f} dB" if math.isfinite(k_db) else "Rayleigh"
+            k_text = f"raw K {k_db:.1f} dB" if math.isfinite(k_db) else "Rayleigh"
             where = f"{shortened(reading.flight.name, 12)} hover {reading.place.number}"
             axes.set_title(f"{link}, {round(elevation_of(reading))}°, {k_text}\n{where}", size=8)
-            edges, k = np.array(fading.envelope_edges), float(from_db(k_db))
+            edges = np.array(fading.envelope_edges)
             r = (edges[1:] + edges[:-1]) / 2
             axes.stairs(fading.envelope_density, edges, fill=True, color="#b9c6d2", label="measured")
             plot.keep(axes, "measured", {"envelope": r, "density": fading.envelope_density})
-            peak = np.exp(-((r * math.sqrt(k + 1) - math.sqrt(k)) ** 2))
-            density = 2 * (k + 1) * r * peak * i0e(2 * r * math.sqrt(k * (k + 1)))
+            density = rice_density(r, k_db)
             plot.draw(axes, "Rice", {"envelope": r, "density": density}, color="k", linewidth=1)
             axes.locator_params(nbins=3)
         plot.axes[row * width].set_ylabel("Density")
@@ -174,7 +238,7 @@ def scatter_plot(result: CampaignResult) -> Plot | None:
         "scatter-cdf",
         "The distribution over windows of the scatter's deviation, sigma² = P / (2 (K + 1)), pooled over "
         f"the hovers at each elevation and scaled by free space to {range_m:g} m of horizontal range, but "
-        "not overhead. It includes the receiver's noise.",
+        "not overhead. The noise is removed, and hovers in which it hides the scatter are not shown.",
         len(platforms),
         len(links),
         sharex=True,
@@ -201,14 +265,14 @@ def scatter_plot(result: CampaignResult) -> Plot | None:
 
 def error_rate_plot(result: CampaignResult) -> Plot | None:
     """The bit error rate of 64-QAM for each measured K."""
-    readings = _with_k(result)
+    readings = [reading for reading in result.readings if reading.qam64_ber is not None]
     if not readings:
         return None
     plot = link_panels(
         "qam-error-rate",
-        "The bit error rate that each hover's pooled K implies for Gray-coded 64-QAM at Eb/N0 = "
+        "The bit error rate that each hover's K implies for Gray-coded 64-QAM at Eb/N0 = "
         f"{paper.EB_N0_DB:g} dB (Es/N0 = {ES_N0_DB:.2f} dB), in flat Rician fading with ideal detection. It "
-        "is computed, not measured.",
+        "is computed, not measured. Hovers whose K is only a bound are not shown.",
         readings,
         "bit_error_rate",
         lambda reading: reading.qam64_ber,

@@ -1,12 +1,13 @@
-"""Figures of loss against elevation, the rotational loss, the prediction error and shadowing."""
+"""Figures of loss against elevation, the rotational loss, the prediction error and the level's spread."""
 
 from typing import Any
 
 import numpy as np
 
 from skysounder.campaign import CampaignResult
-from skysounder.campaign.fits import HoverChannel, RotationalFit
+from skysounder.campaign.fits import RotationalFit
 from skysounder.campaign.link_ends import is_overhead
+from skysounder.campaign.readings import HoverChannel
 from skysounder.campaign.records import SIDEWAYS
 from skysounder.models import elevation_published as paper
 from skysounder.models.elevation import LINKS, MAX_FIT_ELEVATION_DEG, elevation_loss_db
@@ -51,7 +52,8 @@ def loss_plot(result: CampaignResult) -> Plot | None:
     plot = Plot(
         "loss",
         f"Loss against elevation, scaled by free space to {range_m:g} m of horizontal range at "
-        f"{frequency_hz / 1e9:.4g} GHz. The model is drawn facing the transmitter. Hovers above 80 degrees "
+        f"{frequency_hz / 1e9:.4g} GHz. The noise is removed. The model is drawn level and facing the "
+        "transmitter. Hovers above 80 degrees "
         "are shown unscaled, and hovers turned sideways are not shown.",
         1,
         len(links),
@@ -97,8 +99,8 @@ def rotation_plot(result: CampaignResult, published: bool) -> Plot | None:
     links = by_link(fits)
     plot = Plot(
         "rotational-loss",
-        "Rotational loss: the mean RSS facing the transmitter, less that facing away at the same place. "
-        "Lines are least-squares fits up to 80 degrees.",
+        "Rotational loss: the tone's mean level facing the transmitter, less that facing away at the same "
+        "place. Lines are least-squares fits up to 80 degrees.",
         1,
         len(links),
         sharey=True,
@@ -171,16 +173,18 @@ def error_plot(result: CampaignResult, published: bool) -> Plot | None:
 
 def shadowing_plot(result: CampaignResult, published: bool) -> Plot | None:
     """The spread of the level, facing and away."""
-    readings = [r for r in result.readings if r.is_sound and r.values.shadowing_db is not None]
+    readings = [r for r in result.readings if r.is_sound and r.values.shadowing_corrected_db is not None]
     if not readings:
         return None
     plot = link_panels(
         "shadowing",
-        "Shadowing: the standard deviation of the level in dB, sample by sample, over each hover. "
-        "Rayleigh fading alone gives 5.57 dB.",
+        "The spread of the level within each hover: its standard deviation in dB, sample by sample, with the "
+        "noise removed. It is fast fading, of which Rayleigh's gives 5.57 dB, and not the shadowing from "
+        "place to place of a path-loss model.",
         readings,
-        "shadowing_db",
-        lambda reading: reading.values.shadowing_db,
+        "shadowing_corrected_db",
+        lambda reading: reading.values.shadowing_corrected_db,
+        raw="shadowing_db",
     )
     for axes, link in zip(plot.axes, by_link(readings), strict=True):
         if published:
@@ -192,7 +196,7 @@ def shadowing_plot(result: CampaignResult, published: bool) -> Plot | None:
             away = paper.SHADOWING_AWAY_VV_DB
             columns = {"elevation_deg": list(away), "shadowing_db": list(away.values())}
             plot.draw(axes, "published, away", columns, **PUBLISHED)
-    plot.axes[0].set_ylabel("Shadowing (dB)")
+    plot.axes[0].set_ylabel("Spread within a hover (dB)")
     plot.axes[0].set_ylim(bottom=0)
     plot.legend(3)
     return plot

@@ -3,9 +3,9 @@
 import numpy as np
 
 from skysounder.campaign import CampaignResult
-from skysounder.campaign.fits import HoverChannel
 from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.measure import polarisation_pair
+from skysounder.campaign.readings import HoverChannel
 from skysounder.campaign.records import AWAY, FACING
 from skysounder.campaign.result import platform_of
 from skysounder.models import elevation_published as paper
@@ -137,7 +137,7 @@ def correlation_table(rows: list[dict]) -> Table:
         line = [", ".join(row["antennas"]), row["transmitter"], str(row["elevation_deg"])]
         for way in (FACING, AWAY, "other"):
             raw, corrected = row[f"rho_{way}"], row[f"rho_corrected_{way}"]
-            line.append("-" if raw is None else unbroken(f"{number(raw)} ({number(corrected)})"))
+            line.append("-" if raw is None else unbroken(f"{number(corrected)} ({number(raw)})"))
         cells.append(line + [number(row[f"published_{way}"]) for way in (FACING, AWAY) if published])
     return header + ["Published facing", "Published away"] * published, cells
 
@@ -149,7 +149,8 @@ def diversity_plot(result: CampaignResult, published: bool) -> Plot | None:
         return None
     plot = Plot(
         "diversity",
-        "Diversity gain at 1 % outage over the stronger branch, from the samples of each hover. Two equal "
+        "Diversity gain at 1 % outage over the stronger branch, from the samples of each hover and without "
+        "what the noise adds. Hovers in which that is over 1 dB are not shown. Two equal "
         "independent branches give 10.2 dB (selection) and 11.7 dB (maximal ratio) under Rayleigh fading, "
         "but only 3.2 and 5.4 dB at K = 10 dB. In slow fading few fades decide the 1st percentile, so "
         "single points scatter.",

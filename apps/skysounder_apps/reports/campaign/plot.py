@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from skysounder.campaign.fits import HoverChannel, RotationalFit
+from skysounder.campaign.fits import RotationalFit
 from skysounder.campaign.link_ends import is_overhead
+from skysounder.campaign.readings import HoverChannel
 from skysounder.campaign.records import AWAY, FACING, UNKNOWN
 from skysounder.campaign.result import platform_of
 from skysounder_apps.reports.figures import new_figure, point_style
@@ -149,14 +150,23 @@ def elevation_axis(axes: Any, readings: Iterable[HoverChannel]) -> None:
 
 
 def link_panels(
-    name: str, caption: str, readings: list[HoverChannel], column: str, value: Callable[[HoverChannel], Any]
+    name: str,
+    caption: str,
+    readings: list[HoverChannel],
+    column: str,
+    value: Callable[[HoverChannel], Any],
+    raw: str | None = None,
 ) -> Plot:
-    """A value against elevation, with a panel for each link of ``by_link``."""
+    """A value against elevation, with a panel for each link of ``by_link``.
+
+    The CSV file also gets the field ``raw`` of each summary.
+    """
     links = by_link(readings)
     plot = Plot(name, caption, 1, len(links), sharey=True, height_in=3.4)
     for axes, (link, own) in zip(plot.axes, links.items(), strict=True):
         axes.set_title(f"{link} link")
         for label, group, style in series(own):
-            plot.draw(axes, label, points(group, column, value), **style)
+            also = {raw: [getattr(reading.values, raw) for reading in group]} if raw else {}
+            plot.draw(axes, label, points(group, column, value) | also, **style)
         elevation_axis(axes, readings)
     return plot
