@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pymap3d
 import yaml
 
 from skysounder.errors import InputError
-from skysounder.flight import Track, write_log
 from skysounder.models import elevation_published as published
 from skysounder.recording import CollectionWriter
 from skysounder.recording.bench_points import Point
@@ -19,9 +17,11 @@ from skysounder.recording.calibration import Calibration
 from skysounder.recording.calibration_file import save_calibration
 from skysounder.recording.room import require_room
 from skysounder.simulation.flight_link import ANTENNAS, Sight
+from skysounder.simulation.flight_logs import SITE, write_logs
 from skysounder.simulation.flight_plan import TRIPOD_M
 from skysounder.simulation.flight_scenario import EXPERIMENTS, Scenario, SimulatedFlight, plan_flights
 from skysounder.simulation.rician import Fading
+from skysounder.simulation.rough import Interference
 from skysounder.units import from_db
 from skysounder.writing import write_atomically, write_json
 
@@ -29,12 +29,10 @@ __all__ = ["EXPERIMENTS", "TRUTH_FORMAT", "Scenario", "write_campaign"]
 
 TRUTH_FORMAT = "skysounder-flight-truth/1"
 
-_SITE = {"latitude": 36.4, "longitude": -105.6}
-_LOG_STEP_S = 0.1
-_LOG_NOISE = (0.01, 0.01, 0.01, 0.1)  # metres, and degrees of heading
 _REFERENCE_DBFS = -20.0  # about what a facing VV antenna receives at 20 m
 _CONTROL_HZ = 50  # how often level and K follow the geometry
 _CHUNK_SAMPLES = 2**16
+_RAISED_FLOOR_HZ = 2000.0  # either side of the tone, with as much power as the flat floor
 
 
 def write_campaign(
@@ -75,7 +73,7 @@ def write_campaign(
     try:
         for flight, folder in zip(flights, folders, strict=True):
             folder.mkdir()
-            _write_logs(flight, folder)
+            write_logs(flight, folder)
             for count in _record(flight, folder):
                 if progress is not None:
                     progress(count / samples)
@@ -93,20 +91,6 @@ def write_campaign(
     return campaign
 
 
-def _write_logs(flight: SimulatedFlight, folder: Path) -> None:
-    time_s = np.arange(0, flight.plan.time_s[-1], _LOG_STEP_S)
-    poses = flight.plan.flown(time_s)
-    poses += np.random.default_rng(flight.seed).normal(size=poses.shape) * _LOG_NOISE
-    for end, name in enumerate(("transmitter.csv", "log.csv")):
-        if end or flight.plan.transmitter_flies:
-            east, north, up, heading_deg = poses[:, end].T
-            latitude, longitude, _ = pymap3d.enu2geodetic(east, north, 0 * up, *_SITE.values(), 0.0)
-            fields = {"heading_deg": heading_deg, "rtk": np.ones(len(up)), "simulated": True}
-            write_log(
-                folder / name, Track.from_columns(flight.utc_ns(time_s), latitude, longitude, up, **fields)
-            )
-
-
 def _record(flight: SimulatedFlight, folder: Path) -> Iterator[int]:
     """Write the recording, yielding the length of each chunk."""
     scenario, rate_hz = flight.scenario, flight.scenario.sample_rate_hz
@@ -114,13 +98,21 @@ def _record(flight: SimulatedFlight, folder: Path) -> Iterator[int]:
     ramp = np.arange(step, dtype=np.float32) / step
     chunk = step * (_CHUNK_SAMPLES // step)
     carrier = np.exp(2j * np.pi * scenario.offset_hz / rate_hz * np.arange(chunk)).astype(np.complex64)
-    *fading_seeds, noise_seed = flight.seed.spawn(3)
-    fadings = [Fading(rate_hz, scenario.doppler_hz, seed) for seed in fading_seeds]
-    noise, noise_rms = (
-        np.random.default_rng(noise_seed),
-        math.sqrt(from_db(_REFERENCE_DBFS - scenario.snr_db) / 2),
+    seeds, trouble = flight.seed.spawn(5), flight.trouble
+    fadings = [Fading(rate_hz, scenario.doppler_hz, seed) for seed in seeds[:2]]
+    noise = np.random.default_rng(seeds[2])
+    noise_rms = math.sqrt(
+        from_db(_REFERENCE_DBFS - scenario.snr_db + (trouble.noise_db if trouble else 0)) / 2
     )
-    start_s = flight.recorded_s[0]
+    is_raised = trouble is not None and "raised_floor" in trouble.of_flight
+    floors = [Fading(rate_hz, _RAISED_FLOOR_HZ, seed) for seed in seeds[3:] if is_raised]
+    start_s, interference = flight.recorded_s[0], None
+    if trouble:
+        spans = np.rint(
+            (flight.plan.time_s[np.add.outer(flight.plan.hover_keys, [0, 1])] - start_s) * rate_hz
+        )
+        level_dbfs = flight.level_dbfs(flight.hover_sight()).max(axis=0)
+        interference = Interference(trouble, spans.astype(int), level_dbfs, rate_hz)
     with CollectionWriter(
         folder,
         "capture",
@@ -139,7 +131,12 @@ def _record(flight: SimulatedFlight, folder: Path) -> Iterator[int]:
             )
             samples = steady + shared * fadings[0].take(chunk)
             samples[1] += own[1] * fadings[1].take(chunk)
-            samples *= carrier * np.complex64(np.exp(2j * np.pi * scenario.offset_hz / rate_hz * first))
+            tone = carrier * np.complex64(np.exp(2j * np.pi * scenario.offset_hz / rate_hz * first))
+            samples *= tone
+            if interference:
+                interference.apply(samples, first)
+            for channel, floor in enumerate(floors):
+                samples[channel] += math.sqrt(2) * noise_rms * floor.take(chunk) * tone
             samples += noise_rms * noise.standard_normal((2, 2 * chunk), dtype=np.float32).view(np.complex64)
             samples = samples[:, : flight.samples - first]
             writer.write(samples)
@@ -149,7 +146,7 @@ def _record(flight: SimulatedFlight, folder: Path) -> Iterator[int]:
 def _weights(flight: SimulatedFlight, time_s: np.ndarray) -> np.ndarray:
     """Each channel's amplitude of the steady ray, of channel 0's scatter, and of its own; (3, 2, times)."""
     intended = Sight.of(flight.plan.intended(time_s))
-    power, k = from_db(flight.level_dbfs(Sight.of(flight.plan.flown(time_s)))), from_db(flight.k_db(intended))
+    power, k = from_db(flight.level_dbfs(flight.sight(time_s))), from_db(flight.k_db(intended))
     diffuse = np.sqrt(power / (k + 1))
     shared = np.stack([np.ones(len(time_s)), flight.airframe.scatter_correlation(intended)])
     return np.array([diffuse * np.sqrt(k), diffuse * shared, diffuse * np.sqrt(1 - shared**2)], np.float32)
@@ -166,6 +163,8 @@ def _campaign_text(scenario: Scenario, flights: list[SimulatedFlight]) -> str:
             "antennas": list(ANTENNAS[flight.name]),
             "clock_offset_s": "auto" if scenario.clock_offset_s else 0,
         }
+        if flight.trouble and "heading_is_course" in flight.trouble.of_flight:
+            entry["heading_log"] = f"{flight.name}/autopilot.csv"
         if flight.plan.transmitter_flies:
             entry["transmitter"] = {"log": f"{flight.name}/transmitter.csv", **power}
         entries.append(entry)
@@ -175,7 +174,7 @@ def _campaign_text(scenario: Scenario, flights: list[SimulatedFlight]) -> str:
         "calibration": "rig.yaml",
     }
     if not all(flight.plan.transmitter_flies for flight in flights):
-        document["transmitter"] = {**_SITE, "height_m": TRIPOD_M, **power}
+        document["transmitter"] = {**SITE, "height_m": TRIPOD_M, **power}
     text = yaml.safe_dump(
         {**document, "flights": entries}, sort_keys=False, default_flow_style=None, width=200
     )

@@ -23,23 +23,38 @@ _FLIGHT_XPD_DB = (published.FLIGHT_XPD_RANGE_DB[1], 7.0, published.FLIGHT_XPD_RA
 
 @dataclass(frozen=True)
 class Sight:
-    """The line between the ends, per moment. ``seen_deg`` is the transmitter, clockwise from the nose."""
+    """The line between the ends, per moment. ``seen_deg`` is the transmitter, clockwise from the nose.
+
+    ``nose`` and ``top`` are the receiver's own axes, along which its H and V antennas lie.
+    """
 
     distance_m: np.ndarray
     ray: np.ndarray
     nose: np.ndarray
+    top: np.ndarray
     elevation_deg: np.ndarray
     seen_deg: np.ndarray
 
     @classmethod
-    def of(cls, poses: Pose) -> "Sight":
+    def of(cls, poses: Pose, lean_deg: np.ndarray | None = None) -> "Sight":
+        """``lean_deg`` is how far the receiver leans to the east and to the north at each moment."""
         line = poses[:, 1, :3] - poses[:, 0, :3]
         distance_m = np.linalg.norm(line, axis=1)
         ray, heading = line / distance_m[:, None], np.radians(poses[:, 1, 3])
         nose = np.column_stack([np.sin(heading), np.cos(heading), np.zeros(len(heading))])
         right = np.cross(nose, [0, 0, 1])
         seen_deg = np.degrees(np.arctan2(-np.sum(ray * right, axis=1), -np.sum(ray * nose, axis=1)))
-        return cls(distance_m, ray, nose, np.degrees(np.arcsin(np.clip(ray[:, 2], -1, 1))), seen_deg)
+        slope = np.zeros((len(poses), 2)) if lean_deg is None else np.tan(np.radians(lean_deg))
+        top = np.column_stack([slope, np.ones(len(poses))])
+        nose[:, 2] = -np.sum(nose * top, axis=1)
+        nose, top = (axis / np.linalg.norm(axis, axis=1, keepdims=True) for axis in (nose, top))
+        return cls(distance_m, ray, nose, top, np.degrees(np.arcsin(np.clip(ray[:, 2], -1, 1))), seen_deg)
+
+    def attitude_deg(self) -> dict[str, np.ndarray]:
+        """The receiver's pitch and roll, as an autopilot would log them."""
+        right = np.cross(self.nose, self.top)
+        pitch, roll = np.arcsin(self.nose[:, 2]), np.arctan2(-right[:, 2], self.top[:, 2])
+        return {"pitch_deg": np.degrees(pitch), "roll_deg": np.degrees(roll)}
 
 
 @dataclass(frozen=True)
@@ -57,13 +72,15 @@ class Airframe:
         # its axis projected on that direction, and both projections together give the power, as published.
         field = up - sight.ray * sight.ray[:, 2:]
         vertical = np.maximum(np.linalg.norm(field, axis=1), 1e-9)
-        horizontal = np.abs(np.sum(field * sight.nose, axis=1)) / vertical
+        horizontal, upright = (
+            np.abs(np.sum(field * axis, axis=1)) / vertical for axis in (sight.nose, sight.top)
+        )
         spreading = (SPEED_OF_LIGHT_M_S / published.FREQUENCY_HZ / (4 * np.pi * sight.distance_m)) ** 2
         losses_db = []
         for channel, antenna in enumerate(ANTENNAS[self.experiment]):
-            gain = vertical * (horizontal if antenna == "H" else vertical)
+            gain = vertical * (horizontal if antenna == "H" else upright)
             if antenna == "H":
-                gain = gain + vertical**2 * 10 ** (-self._xpd_db(sight) / 10)
+                gain = gain + vertical * upright * 10 ** (-self._xpd_db(sight) / 10)
             if self.pattern is not None and self.pattern.elevation_deg is not None:
                 gain = gain / vertical
             body_db = self._body_loss_db(sight, channel)

@@ -12,6 +12,7 @@ _XPD_HEIGHT_M = 60.0
 _XPD_RANGES_M = (20.0, 40.0, 60.0, 80.0, 100.0)
 _BEARING_DEG = 70.0  # of the receiver from the transmitter; off the axes, so that a swap would show
 _GROUND_S = 4.0
+_PARKED_S = 15.0  # long enough to pass for a hover
 _WANDER_M, _WANDER_DEG = 0.03, 0.3
 _WANDER_TONES = 24
 _WANDER_HZ = (0.03, 0.6)
@@ -49,7 +50,7 @@ class Plan:
         return poses + aloft * wander * [_WANDER_M, _WANDER_M, _WANDER_M, _WANDER_DEG]
 
 
-def elevation_plan(hover_s: float, transmitter_flies: bool, seed: np.random.SeedSequence) -> Plan:
+def elevation_stops(transmitter_flies: bool) -> Pose:
     """At each elevation the receiver faces the transmitter, and then turns its back."""
     base_m = _DRONE_TRANSMITTER_M if transmitter_flies else TRIPOD_M
     east, north = np.sin(np.radians(_BEARING_DEG)), np.cos(np.radians(_BEARING_DEG))
@@ -62,32 +63,43 @@ def elevation_plan(hover_s: float, transmitter_flies: bool, seed: np.random.Seed
             stops.append(
                 [[0, 0, base_m, _BEARING_DEG], [out_m * east, out_m * north, base_m + up_m, heading_deg]]
             )
-    return _through(np.array(stops), hover_s, transmitter_flies, seed, speed_m_s=3.0)
+    return np.array(stops)
 
 
-def xpd_plan(hover_s: float, seed: np.random.SeedSequence) -> Plan:
+def xpd_stops() -> Pose:
     """Both drones face north at one height, and the transmitter stops along each cardinal direction."""
     stops = [
         [[range_m * east, range_m * north, _XPD_HEIGHT_M, 0], [0, 0, _XPD_HEIGHT_M, 0]]
         for east, north in ((0, 1), (1, 0), (0, -1), (-1, 0))
         for range_m in _XPD_RANGES_M
     ]
-    return _through(np.array(stops), hover_s, True, seed, speed_m_s=8.0)
+    return np.array(stops)
 
 
-def _through(
-    stops: Pose, hover_s: float, transmitter_flies: bool, seed: np.random.SeedSequence, *, speed_m_s: float
+def plan_through(
+    stops: Pose,
+    hover_s: float,
+    transmitter_flies: bool,
+    seed: np.random.SeedSequence,
+    *,
+    speed_m_s: float,
+    parks: bool = False,
+    lands_after: int | None = None,
 ) -> Plan:
-    """Take off under the first stop, hover at each, and land where the flight began."""
+    """Take off under the first stop, hover at each, and land where the flight began.
+
+    A drone that ``parks`` stands there for longer, and it also returns there after ``lands_after`` hovers.
+    """
     ground = stops[0].copy()
     ground[int(not transmitter_flies) :, 2] = 0.0
-    poses = np.repeat([ground, *stops, ground], 2, axis=0)
+    landings = [0, *([] if lands_after is None else [lands_after]), len(stops)]
+    is_hover = np.insert(np.ones(len(stops), bool), landings, False)
+    poses = np.repeat(np.insert(stops, landings, ground, axis=0), 2, axis=0)
     distance_m = np.linalg.norm(np.diff(poses, axis=0)[..., :3], axis=-1).max(axis=-1)
     # No pilot keeps a beat, and an even one would let a wrong clock offset fit as well as the right one.
     steps_s = np.maximum(distance_m / speed_m_s, 2.5) + np.random.default_rng(seed).uniform(
         0, 2, len(distance_m)
     )
-    steps_s[::2] = hover_s
-    steps_s[[0, -1]] = _GROUND_S
+    steps_s[::2] = np.where(is_hover, hover_s, _PARKED_S if parks else _GROUND_S)
     time_s = np.append(0.0, np.cumsum(np.round(steps_s, 1)))
-    return Plan(time_s, poses, tuple(range(2, len(poses) - 2, 2)), transmitter_flies, seed)
+    return Plan(time_s, poses, tuple((2 * np.flatnonzero(is_hover)).tolist()), transmitter_flies, seed)

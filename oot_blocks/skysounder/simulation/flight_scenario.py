@@ -11,7 +11,8 @@ from skysounder.errors import InputError
 from skysounder.models import elevation_published as published
 from skysounder.models.chamber import EffectivePattern
 from skysounder.simulation.flight_link import ANTENNAS, Airframe, Sight
-from skysounder.simulation.flight_plan import Plan, elevation_plan, xpd_plan
+from skysounder.simulation.flight_plan import Plan, elevation_stops, plan_through, xpd_stops
+from skysounder.simulation.rough import Trouble
 from skysounder.utc import NS_PER_S, format_utc
 
 EXPERIMENTS = tuple(ANTENNAS)
@@ -51,6 +52,9 @@ class Scenario:
         Stands in for the published rotational loss and, if it has one, XPD. It must go all the way round.
     seed : int
         0 or more. A flight's random draws do not depend on which others are flown.
+    rough : bool
+        Add at random what spoils real flights: up to 30 dB more noise, bursts, drop-outs, wind, bad GPS and
+        more. The truth lists the faults of each flight and hover.
 
     Raises
     ------
@@ -69,6 +73,7 @@ class Scenario:
     offset_hz: float = 1000.0
     pattern: EffectivePattern | None = None
     seed: int = 0
+    rough: bool = False
 
     def __post_init__(self) -> None:
         names = set(self.experiments)
@@ -111,6 +116,7 @@ class SimulatedFlight:
     airframe: Airframe
     takeoff_utc_ns: int
     seed: np.random.SeedSequence
+    trouble: Trouble | None = None
 
     @property
     def recorded_s(self) -> tuple[float, float]:
@@ -124,6 +130,18 @@ class SimulatedFlight:
     def utc_ns(self, time_s: Any) -> Any:
         return self.takeoff_utc_ns + np.round(np.multiply(time_s, 1e6)).astype(np.int64) * 1000
 
+    def sight(self, time_s: np.ndarray) -> Sight:
+        """The link as it was flown."""
+        return Sight.of(
+            self.plan.flown(time_s), self.trouble.lean_at_deg(self.plan, time_s) if self.trouble else None
+        )
+
+    def hover_sight(self) -> Sight:
+        """The link at each hover's commanded place."""
+        return Sight.of(
+            self.plan.poses[list(self.plan.hover_keys)], self.trouble.lean_deg if self.trouble else None
+        )
+
     def k_db(self, sight: Sight) -> np.ndarray:
         k_db = self.airframe.k_db(sight)
         return k_db if self.scenario.k_db is None else np.full_like(k_db, self.scenario.k_db)
@@ -134,7 +152,7 @@ class SimulatedFlight:
     def truth(self) -> dict[str, Any]:
         """The values at the commanded places, about which the drones wander by a few centimetres."""
         keys = list(self.plan.hover_keys)
-        sight = Sight.of(self.plan.poses[keys])
+        sight = self.hover_sight()
         loss_db, antennas = self.airframe.loss_db(sight), ANTENNAS[self.name]
         overhead = sight.elevation_deg > 89
         east, north, _ = sight.ray.T
@@ -154,10 +172,15 @@ class SimulatedFlight:
             "xpd_db": {"VH": 1, "HD": -1}.get(antennas, np.nan) * (loss_db[1] - loss_db[0]),
             "scatter_correlation": self.airframe.scatter_correlation(sight),
         }
+        if self.trouble:
+            columns |= sight.attitude_deg() | {
+                "faults": [[name] if name else [] for name in self.trouble.of_hovers]
+            }
         rounded = [v if isinstance(v, list) else np.round(v, 6) + 0.0 for v in columns.values()]
         lines = []
         if self.name != "XPD":
-            gamma_db = (loss_db[:, 1::2] - loss_db[:, ::2])[:, ~overhead[::2]]
+            level_db = self.airframe.loss_db(Sight.of(self.plan.poses[keys]))
+            gamma_db = (level_db[:, 1::2] - level_db[:, ::2])[:, ~overhead[::2]]
             lines = np.round(np.polyfit(sight.elevation_deg[~overhead][::2], gamma_db.T, 1).T, 6) + 0.0
         return {
             "name": self.name,
@@ -168,6 +191,7 @@ class SimulatedFlight:
                 {"channel": channel, "slope_db_per_deg": slope, "intercept_db": intercept}
                 for channel, (slope, intercept) in enumerate(lines)
             ],
+            **({"faults": list(self.trouble.of_flight)} if self.trouble else {}),
             "hovers": [dict(zip(columns, row, strict=True)) for row in zip(*rounded, strict=True)],
         }
 
@@ -176,11 +200,22 @@ def plan_flights(scenario: Scenario) -> Iterator[SimulatedFlight]:
     """One flight per experiment. Its random draws do not depend on which others are flown."""
     takeoff_utc_ns = _FIRST_TAKEOFF_UTC_NS
     for name in scenario.experiments:
-        path_seed, seed = np.random.SeedSequence([scenario.seed, EXPERIMENTS.index(name)]).spawn(2)
-        if name == "XPD":
-            plan = xpd_plan(scenario.hover_s, path_seed)
-        else:
-            plan = elevation_plan(scenario.hover_s, scenario.transmitter == "drone", path_seed)
+        path_seed, seed, trouble_seed = np.random.SeedSequence(
+            [scenario.seed, EXPERIMENTS.index(name)]
+        ).spawn(3)
+        flies = name == "XPD" or scenario.transmitter == "drone"
+        stops, speed_m_s = (xpd_stops(), 8.0) if name == "XPD" else (elevation_stops(flies), 3.0)
+        trouble = Trouble.draw(trouble_seed, len(stops)) if scenario.rough else None
+        lands_after = trouble.battery_after if trouble else None
+        plan = plan_through(
+            stops,
+            scenario.hover_s,
+            flies,
+            path_seed,
+            speed_m_s=speed_m_s,
+            parks=scenario.rough,
+            lands_after=lands_after,
+        )
         airframe = Airframe(name, "drone" if plan.transmitter_flies else "ground", scenario.pattern)
-        yield SimulatedFlight(scenario, name, plan, airframe, takeoff_utc_ns, seed)
+        yield SimulatedFlight(scenario, name, plan, airframe, takeoff_utc_ns, seed, trouble)
         takeoff_utc_ns += (math.ceil(plan.time_s[-1]) + _BETWEEN_FLIGHTS_S) * NS_PER_S
