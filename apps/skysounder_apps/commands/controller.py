@@ -28,6 +28,7 @@ from skysounder_apps.options.link import (
     add_other_option,
     place_or_feed,
 )
+from skysounder_apps.options.logs import add_log_options, logs_from
 from skysounder_apps.options.sweeps import add_angle_sign_option, add_codebook_option, codebooks_from
 from skysounder_apps.output import print_json
 from skysounder_apps.terminal import note, number, printable, say
@@ -46,11 +47,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--backend", choices=("simulator", "replay", "sounder", "mesh"), help="(simulator)")
     add("--config", type=Path, metavar="FILE", help="the back end's settings, in YAML")
     add("--sweeps", type=Path, nargs="+", default=[], metavar="CSV", help="the files to replay")
-    add(
-        "--date-order",
-        choices=("ymd", "dmy", "mdy"),
-        help="how their dates are written, if that is ambiguous",
-    )
     add("--seed", type=int, default=0, metavar="N", help="the simulator's seed (0)")
 
     place = parser.add_argument_group("position of the transmitter")
@@ -65,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="(from the positions or the sweep; simulator 6)",
     )
     add_bearing_option(place)
+    add_log_options(parser)
 
     model = parser.add_argument_group("selection and model")
     add = model.add_argument
@@ -105,7 +102,8 @@ def run(args: argparse.Namespace) -> int:
             say(_decision_line(row))
             sys.stdout.flush()
 
-    args.duration_s, args.other = args.duration, place_or_feed(args.other)
+    args.duration_s = args.duration
+    args.position, args.other = logs_from(args, [args.position], [place_or_feed(args.other)])
     args.codebook, args.rx_codebook = codebooks_from(args)
     settings = ControllerSettings(**given(args, *(field.name for field in fields(ControllerSettings))))
     sweep_now = threading.Event()

@@ -19,6 +19,7 @@ from skysounder_apps.options.link import (
     add_bearing_option,
     add_frequency_option,
 )
+from skysounder_apps.options.logs import add_log_options, logs_from
 from skysounder_apps.output import print_json, print_study, results_in
 from skysounder_apps.terminal.cautions import warn_of
 
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--mounting-deg", **_PAIR, default=(0.0, 0.0), help="the steering angles that face the other end")
     add("--correlation-time-s", type=float, metavar="S", help="adds how a sweep ages (default: the log's)")
     add_bearing_option(link)
+    add_log_options(parser)
 
     add = parser.add_argument_group("beams").add_argument
     add("--beams-deg", **_PAIR, help="fix the pair's steering angles; equal angles face each other")
@@ -80,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="write summary.json, report.html and figures/")
 
 
-def _motion(variances: list[float] | None, displacement_m: float | None, named: str | None) -> Any:
+def _motion(variances: list[float] | None, displacement_m: float | None, named: Any) -> Any:
     from skysounder.models.hover import HoverStatistics
 
     if variances is not None:
@@ -108,10 +110,11 @@ def run(args: argparse.Namespace) -> int:
         elevation_step_deg=args.sweep_elevation_deg[1],
         form=args.sweep_form,
     )
+    hover, other_hover = logs_from(args, [args.hover], [args.other_hover])
     study = study_hover_loss(
         args.distance_m,
-        _motion(args.variances, args.max_displacement_m, args.hover),
-        _motion(args.rx_variances, args.rx_max_displacement_m, args.other_hover),
+        _motion(args.variances, args.max_displacement_m, hover),
+        _motion(args.rx_variances, args.rx_max_displacement_m, other_hover),
         pair=pair,
         sweep=sweep,
         **given(

@@ -1,10 +1,12 @@
 """Read a flight log, say what it holds, and list its hovers.
 
-The format is recognised by content: DJI exports (AirData, Litchi), PX4 ULog, ArduPilot .bin and .tlog,
-Emlid LLH, RTKLIB .pos, NMEA, the plain CSV, or any other CSV with --column.
+The format is recognised by content: DJI exports (AirData, Litchi, PhantomHelp), PX4 ULog or its topics as
+CSV, ArduPilot .bin, .log and .tlog, AERPAW's vehicle log, GPX, Emlid LLH, RTKLIB .pos, NMEA, the plain CSV,
+or any other CSV with --column.
 
 examples:
   skysounder log flight.ulg
+  skysounder log dji.csv --time-zone America/New_York
   skysounder log gps.csv --column time_utc=Time latitude=Lat longitude=Lon height_ft=Alt --out plain.csv
 """
 
@@ -15,12 +17,12 @@ from typing import TYPE_CHECKING
 from skysounder.errors import InputError
 from skysounder.utc import NS_PER_S, format_utc
 from skysounder_apps.options import given
-from skysounder_apps.options.columns import add_column_option
 from skysounder_apps.options.link import (
     add_bearing_option,
     add_other_log_option,
     add_other_option,
 )
+from skysounder_apps.options.logs import add_log_options, logs_from
 from skysounder_apps.output import print_json
 from skysounder_apps.terminal import number, print_table, say
 
@@ -31,15 +33,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the flight log")
     parser.add_argument("--out", type=Path, metavar="CSV", help="also write the track as a new plain CSV log")
-    reading = parser.add_argument_group("reading")
-    add_column_option(
-        reading,
-        "name the columns of another CSV. Keys: time_utc or time_gps, latitude, longitude; height_m "
-        "(above take-off), height_msl_m or height_ellipsoid_m, or any of those in _ft; heading_deg, "
-        "pitch_deg, roll_deg, or in _rad; elapsed_s, _ms or _us; rtk; flying",
-    )
-    reading.add_argument("--date-order", choices=("ymd", "dmy", "mdy"), help="how to read 01/02/03")
-    reading.add_argument("--date", metavar="YYYY-MM-DD", help="the UTC date, for NMEA that gives none")
+    reading = add_log_options(parser)
     reading.add_argument("--heading-log", type=Path, metavar="LOG", help="take the attitude from this log")
     hover = parser.add_argument_group("what counts as a hover")
     for flag, default, unit, text in (
@@ -64,12 +58,13 @@ def run(args: argparse.Namespace) -> int:
     rule = HoverRule(min_duration_s=args.min_duration_s, radius_m=args.radius_m, heading_deg=args.heading_deg)
     if args.out and args.out.exists():
         raise InputError(f"{args.out}: exists, and logs are never overwritten; give a new name")
+    file, other_log = logs_from(args, [args.file], [args.other_log])
     study = study_log(
-        args.file,
-        columns=dict(args.column),
+        file,
         rule=rule,
         other=args.other and Position(*args.other),
-        **given(args, "date_order", "date", "heading_log", "other_log", "bearing_deg"),
+        other_log=other_log,
+        **given(args, "date_order", "date", "time_zone", "heading_log", "bearing_deg"),
     )
     track, hovers, statistics = study.track, study.hovers, study.statistics
     if args.out:
@@ -79,7 +74,9 @@ def run(args: argparse.Namespace) -> int:
         print_json(study.document())
         return 0
     _describe(track)
-    if not hovers:
+    if not track.airborne().any():
+        say("No hover: the drone is on the ground throughout.")
+    elif not hovers:
         say(
             f"No hover{' to list' if statistics else ''}: nowhere in the air is it within "
             f"{rule.radius_m:g} m and {rule.heading_deg:g} degrees "

@@ -21,6 +21,7 @@ from skysounder_apps.options.link import (
     add_bearing_option,
     add_frequency_option,
 )
+from skysounder_apps.options.logs import add_log_options, logs_from
 from skysounder_apps.output import is_foreign, print_json, print_study, results_in
 from skysounder_apps.terminal.cautions import warn_of
 from skysounder_apps.terminal.progress import progress_steps
@@ -58,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a linear array's narrow plane (default: the worse)",
     )
     add_bearing_option(pointing)
+    add_log_options(parser)
 
     channel = parser.add_argument_group("channel (give --snr-db, or --distance-m for the paper's path loss)")
     add = channel.add_argument
@@ -98,6 +100,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             f"{args.out / 'sweep.csv'}: the results would replace it; give another folder to --out"
         )
+    if args.hover:
+        args.hover = logs_from(args, args.hover[:1], args.hover[1:])
     with progress_steps() as advance:
         study = study_outage(
             OutageRequest(**given(args, *(field.name for field in fields(OutageRequest)))),

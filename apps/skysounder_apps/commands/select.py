@@ -22,6 +22,7 @@ from skysounder_apps.options.link import (
     add_other_log_option,
     add_other_option,
 )
+from skysounder_apps.options.logs import add_log_options, logs_from
 from skysounder_apps.options.sweeps import add_angle_sign_option, add_codebook_option, codebooks_from
 from skysounder_apps.output import print_json, results_in
 from skysounder_apps.terminal import print_table, say
@@ -62,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bearing_option(either)
     add = group.add_argument
     add("--clock-offset-s", type=float, default=0.0, metavar="S", help="log's time less sweep's time")
-    add("--date-order", choices=("ymd", "dmy", "mdy"), help="for dates such as 01/02/2024")
+    add_log_options(parser, column_flag="--log-column")
 
     antennas = parser.add_argument_group("antennas")
     add = antennas.add_argument
@@ -81,6 +82,9 @@ def run(args: argparse.Namespace) -> int:
     from skysounder_apps.terminal import selection as text
 
     codebook, rx_codebook = codebooks_from(args)
+    args.log, args.hover, args.other_log, args.other_hover = logs_from(
+        args, [args.log, args.hover], [args.other_log, args.other_hover]
+    )
     study = study_selection(
         args.csv,
         other=Position(*args.other) if args.other else args.other_log,

@@ -10,8 +10,17 @@ def _mapping(text: str) -> tuple[str, str]:
     return key.strip().lower(), header.strip()
 
 
-def add_column_option(parser: argparse._ActionsContainer, text: str, flag: str = "--column") -> None:
+def add_column_option(
+    parser: argparse._ActionsContainer, text: str, flag: str = "--column", dest: str | None = None
+) -> None:
     """Add ``--column KEY=HEADER ...`` with the help ``text``. ``dict(args.column)`` is the mapping."""
     parser.add_argument(
-        flag, type=_mapping, nargs="+", action="extend", default=[], metavar="KEY=HEADER", help=text
+        flag,
+        type=_mapping,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=HEADER",
+        help=text,
+        dest=dest,
     )

@@ -1,5 +1,6 @@
 """Position feeds. Each only listens, and stamps its fixes with this machine's clock, as sweeps are."""
 
+import os
 import re
 import socket
 import threading
@@ -9,9 +10,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from skysounder.cautions import Caution, warn
+from skysounder.cautions import Caution, of_file, warn
 from skysounder.errors import DeviceError, InputError
 from skysounder.flight import Fix, LlhParser, MavlinkParser, NmeaParser, Track, check_overlap, read_log
+from skysounder.flight.log_file import as_log_file
 from skysounder.utc import NS_PER_S
 
 MAX_LINE_BYTES = 4096
@@ -79,7 +81,7 @@ class LogFeed:
 class StreamDecoder:
     """Bytes to fixes. It tries NMEA, Emlid's LLH and MAVLink, and keeps to the first that gives a fix."""
 
-    def __init__(self) -> None:
+    def __init__(self, vehicle: int | None = None) -> None:
         from pymavlink.dialects.v20 import common
 
         self._readers = [self._read_lines, self._read_mavlink]
@@ -88,8 +90,7 @@ class StreamDecoder:
         self._line = b""
         self._frames = common.MAVLink(None)
         self._frames.robust_parsing = True
-        self._vehicles: dict[int, MavlinkParser] = {}
-        self._vehicle: int | None = None
+        self._mavlink = MavlinkParser(vehicle=vehicle)
 
     def feed(self, data: bytes, now_ns: int) -> list[Fix]:
         for reader in self._readers:
@@ -110,14 +111,7 @@ class StreamDecoder:
 
     def _read_mavlink(self, data: bytes, now_ns: int) -> Iterator[Fix]:
         for message in self._frames.parse_buffer(data) or ():
-            # A ground station may forward several vehicles, whose positions must not be mixed.
-            system = message.get_srcSystem()
-            if message.get_type() == "BAD_DATA" or self._vehicle not in (None, system):
-                continue
-            if system not in self._vehicles:
-                self._vehicles[system] = MavlinkParser()
-            if fix := self._vehicles[system].feed(message, now_ns):
-                self._vehicle = system
+            if fix := self._mavlink.feed(message, now_ns):
                 yield fix
 
 
@@ -126,10 +120,10 @@ class NetworkFeed:
 
     simulated = False
 
-    def __init__(self, protocol: str, host: str, port: int) -> None:
+    def __init__(self, protocol: str, host: str, port: int, vehicle: int | None = None) -> None:
         self._name = f"{protocol}://{host}:{port}"
         self._address = (host, port)
-        self._decoder = StreamDecoder()
+        self._decoder = StreamDecoder(vehicle)
         self._fixes: deque[TimedFix] = deque(maxlen=MAX_WAITING_FIXES)
         self._offset_ns: int | None = None
         self._heard_ns = 0
@@ -208,13 +202,19 @@ class NetworkFeed:
         return offset_ns
 
 
-def open_feed(source: str, *, skip_s: float = 0.0, beside: PositionFeed | None = None) -> PositionFeed:
+def open_feed(
+    source: str | os.PathLike[str], *, skip_s: float = 0.0, beside: PositionFeed | None = None
+) -> PositionFeed:
     """``tcp://HOST:PORT``, ``udp://HOST:PORT`` or a flight log. The host defaults to loopback."""
-    match = _ADDRESS.fullmatch(source.strip())
+    match = _ADDRESS.fullmatch(os.fspath(source).strip())
     if match and 0 < int(match[3]) <= 65535:
-        return NetworkFeed(match[1].lower(), match[2] or "127.0.0.1", int(match[3]))
+        return NetworkFeed(
+            match[1].lower(), match[2] or "127.0.0.1", int(match[3]), as_log_file(source).vehicle
+        )
     if not Path(source).is_file():
         raise InputError(
             f"{source}: is no position feed; give tcp://HOST:PORT, udp://HOST:PORT or a flight log"
         )
-    return LogFeed(read_log(source), skip_s=skip_s, beside=beside if isinstance(beside, LogFeed) else None)
+    track = read_log(source)
+    warn(*of_file(track.source, track.cautions))
+    return LogFeed(track, skip_s=skip_s, beside=beside if isinstance(beside, LogFeed) else None)

@@ -3,6 +3,7 @@
 from skysounder.flight.chamber_files import read_chamber, read_effective_pattern, write_effective_pattern
 from skysounder.flight.geometry import LinkGeometry, Position, link_geometry
 from skysounder.flight.hovers import Hover, HoverRule, find_hovers
+from skysounder.flight.log_file import LogFile
 from skysounder.flight.logs.mavlink import MavlinkParser
 from skysounder.flight.logs.nmea import NmeaParser
 from skysounder.flight.logs.rtklib import LlhParser
@@ -20,6 +21,7 @@ __all__ = [
     "HoverRule",
     "LinkGeometry",
     "LlhParser",
+    "LogFile",
     "MavlinkParser",
     "NmeaParser",
     "Position",

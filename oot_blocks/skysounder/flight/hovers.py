@@ -6,9 +6,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from skysounder.cautions import of_file, warn
 from skysounder.errors import InputError
 from skysounder.flight.geometry import Position
-from skysounder.flight.track import Track, check_overlap, interpolate
+from skysounder.flight.track import Track, check_overlap, interpolate, without_spikes
 from skysounder.units import wrap_deg
 from skysounder.utc import NS_PER_S
 
@@ -94,7 +95,8 @@ class Hover:
 def find_hovers(track: Track, other: Track | None = None, *, rule: HoverRule | None = None) -> list[Hover]:
     """The hovers of ``track`` in order of time, without its time on the ground.
 
-    A turn on the spot splits a hover, and so does a gap in the log.
+    A turn on the spot splits a hover, and so does a gap in the log. GPS spikes do not: they are bridged,
+    with a caution.
 
     Parameters
     ----------
@@ -124,6 +126,7 @@ def find_hovers(track: Track, other: Track | None = None, *, rule: HoverRule | N
     [(20.0, 10.0)]
     """
     rule = rule or HoverRule()
+    track, other = _mended(track), None if other is None else _mended(other)
     drones = [_state(track, track)]
     if other is not None:
         check_overlap(track, other.start_utc_ns, other.stop_utc_ns, what=other.source)
@@ -145,8 +148,15 @@ def find_hovers(track: Track, other: Track | None = None, *, rule: HoverRule | N
     return hovers
 
 
+def _mended(track: Track) -> Track:
+    mended = without_spikes(track)
+    warn(*of_file(track.source, mended.cautions[len(track.cautions) :]))
+    return mended
+
+
 def near_hovers(track: Track, other: Track | None, found: list[Hover], rule: HoverRule) -> list[Hover]:
     """What twice the rule's radius would add to the hovers ``found``: those lost to wind or a noisy fix."""
+    track = without_spikes(track)
     spare = track.airborne().copy()
     for hover in found:
         first, last = np.searchsorted(track.utc_ns, (hover.start_utc_ns, hover.stop_utc_ns))
@@ -248,6 +258,7 @@ def settled(hover: Track) -> Track:
 
 def describe_hover(track: Track, start_utc_ns: int, stop_utc_ns: int) -> Hover:
     """A stretch of a track, taken to be a hover."""
+    track = without_spikes(track)
     rows = track.between(start_utc_ns, stop_utc_ns)
     if not len(rows):  # a second drone whose log is slower than the hover is long
         after = np.searchsorted(track.utc_ns, start_utc_ns)

@@ -10,7 +10,7 @@ from skysounder.cautions import Caution
 from skysounder.errors import InputError
 from skysounder.flight.geometry import Position, link_geometry
 from skysounder.flight.hovers import Hover, HoverRule, find_hovers, settled
-from skysounder.flight.track import Track
+from skysounder.flight.track import Track, without_spikes
 from skysounder.flight.wander import correlation_time_of, holds, whole_hovers
 from skysounder.models.hover import HoverStatistics
 from skysounder.units import wrap_deg
@@ -246,6 +246,10 @@ def hover_statistics(
     InputError
         If there is no hover.
     """
+    if (mended := without_spikes(track)) is not track:
+        return hover_statistics(mended, hovers, toward=toward, bearing_deg=bearing_deg)._doubted(
+            mended.cautions[-1]
+        )
     if hovers is None:
         found = find_hovers(track)
         return steady_statistics(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from skysounder.cautions import Caution
 from skysounder.errors import InputError
 from skysounder.flight.geometry import Position, compass_deg, mean_direction_deg, offset_enu_m
 from skysounder.flight.gps_time import GPS_EPOCH_NS, leap_seconds
+from skysounder.flight.ground import GROUND_M, still_parked
+from skysounder.flight.spikes import bridge, find_spikes
 from skysounder.units import wrap_deg
 from skysounder.utc import NS_PER_S, format_utc
 
@@ -29,7 +31,7 @@ _COLUMNS = ("utc_ns", "latitude", "longitude", "height_m", *_ANGLES, *_STATES)
 _MIN_GAP_S = 2.5
 _GAP_STEPS = 3
 _TAKEOFF_S = 1.0
-_GROUND_M = 0.3
+_COARSE_DEG, _COARSE_M = 1e-5, 1.12
 _MOSTLY = 0.9
 
 
@@ -92,8 +94,13 @@ def interpolate(at_s: np.ndarray, time_s: np.ndarray, values: np.ndarray, *, ang
     return wrap_deg(result) if angle else result
 
 
+def is_rounded(values: np.ndarray, step: float) -> bool:
+    """Whether all of ``values`` are multiples of ``step``."""
+    return bool(np.abs(values / step - np.round(values / step)).max(initial=0) < 1e-4)
+
+
 def _off_ground(height_m: np.ndarray, datum: Datum) -> np.ndarray:
-    return (np.abs(height_m) > _GROUND_M) | (datum != "takeoff")
+    return (np.abs(height_m) > GROUND_M) | (datum != "takeoff")
 
 
 def _gap_follows(time_s: np.ndarray) -> np.ndarray:
@@ -123,7 +130,8 @@ class Track:
     rtk : ndarray of bool, or None
         Marks fixed solutions.
     flying : ndarray of bool, or None
-        The autopilot's own word.
+        The autopilot's own word. Where it says only that it is armed, the drone is on the ground until it
+        climbs, and from when it has come down.
     kind, source : str
         The log's format, such as ``ulog``, and its file.
     simulated : bool
@@ -132,6 +140,8 @@ class Track:
         Rows that held no usable fix.
     repeated : int
         Rows left out for having an earlier row's time.
+    spikes : int
+        Rows whose position was a GPS spike, and is interpolated from the rows beside it.
     notes : tuple of str
         The texts of the cautions.
     cautions : tuple of Caution
@@ -154,6 +164,7 @@ class Track:
     simulated: bool = False
     skipped: int = 0
     repeated: int = 0
+    spikes: int = 0
     notes: tuple[str, ...] = ()
     cautions: tuple[Caution, ...] = ()
 
@@ -190,15 +201,13 @@ class Track:
             If no row holds a fix.
         """
         place = [np.asarray(values, dtype=np.float64) for values in (latitude, longitude, height_m)]
-        unlogged: dict[str, Any] = {
-            "rtk": False,
-            "flying": _off_ground(place[2], fields.get("datum", "takeoff")),
-        }
         for name in (*_ANGLES, *_STATES):
             values = np.asarray(fields.pop(name, None), dtype=np.float64)
             known = np.abs(values) <= 720
-            if known.any() and name in _STATES:
-                fields[name] = np.where(known, values > 0, unlogged[name])
+            if known.any() and name == "flying":
+                fields[name] = np.where(known, values > 0, np.nan)
+            elif known.any() and name == "rtk":
+                fields[name] = known & (values > 0)
             elif known.any():
                 fields[name] = wrap_deg(np.where(known, values, np.nan))
         if "heading_deg" in fields:
@@ -217,7 +226,17 @@ class Track:
             text = f"{repeated} rows repeat an earlier row's time, and are left out"
             cautions += (Caution("repeated_times", text, "export the log with finer times"),)
         skipped = raw.skipped + len(raw) - usable.size
-        return replace(track, longitude=longitude, skipped=skipped, repeated=repeated, cautions=cautions)
+        track = replace(track, longitude=longitude, skipped=skipped, repeated=repeated, cautions=cautions)
+        return track if track.flying is None else replace(track, flying=track._filled_in(track.flying))
+
+    def _filled_in(self, flying: np.ndarray) -> np.ndarray:
+        """``flying``, with what the positions show in place of NaN."""
+        unknown = np.isnan(flying)
+        if not unknown.any():
+            return flying > 0
+        track = self._bridged
+        up = _off_ground(track.height_m, self.datum) & ~still_parked(self.time_s, track.enu_m(), flying)
+        return np.where(unknown, up, flying > 0)
 
     @classmethod
     def from_fixes(cls, fixes: Iterable[Fix], **fields: Any) -> "Track":
@@ -296,7 +315,7 @@ class Track:
     def at(self, utc_ns: ArrayLike) -> Position:
         """Position and heading at any times. They are NaN outside the log and in its gaps.
 
-        A gap is a step of more than 2.5 s and more than three times the median step.
+        A gap is a step of more than 2.5 s and more than three times the median step. GPS spikes are bridged.
 
         Parameters
         ----------
@@ -310,11 +329,11 @@ class Track:
             has none.
         """
         at_s = (np.asarray(utc_ns, dtype=np.int64) - self.start_utc_ns) / NS_PER_S
-        heading = self.heading_deg
+        heading, track = self.heading_deg, self._bridged
         return Position(
-            interpolate(at_s, self.time_s, self.latitude),
-            interpolate(at_s, self.time_s, self.longitude, angle=True),
-            interpolate(at_s, self.time_s, self.height_m),
+            interpolate(at_s, self.time_s, track.latitude),
+            interpolate(at_s, self.time_s, track.longitude, angle=True),
+            interpolate(at_s, self.time_s, track.height_m),
             None if heading is None else compass_deg(interpolate(at_s, self.time_s, heading, angle=True)),
         )
 
@@ -355,17 +374,18 @@ class Track:
         Track
             A copy whose ``datum`` is ``takeoff``, with ``flying`` filled in.
         """
-        ground_m, cautions = 0.0, self.cautions
+        track = self._bridged
+        ground_m, cautions = 0.0, track.cautions
         if self.datum != "takeoff":
-            ground_m = float(np.median(self.height_m[self.time_s <= _TAKEOFF_S]))
+            ground_m = float(np.median(track.height_m[self.time_s <= _TAKEOFF_S]))
             doubt = "" if self.rtk is not None and self.rtk[0] else "; without RTK that may be metres off"
             text = f"take-off is taken to be the first fix, {ground_m:.2f} m {DATUMS[self.datum]}{doubt}"
             cautions += (Caution("takeoff_assumed", text, "check that the log begins on the ground"),)
-        height_m = self.height_m - ground_m
+        height_m = track.height_m - ground_m
         # Once the heights are shifted, they no longer show where the ground is.
         flying = replace(self, height_m=height_m, datum="takeoff").airborne()
         return replace(
-            self, height_m=height_m + takeoff_height_m, datum="takeoff", flying=flying, cautions=cautions
+            track, height_m=height_m + takeoff_height_m, datum="takeoff", flying=flying, cautions=cautions
         )
 
     def airborne(self) -> np.ndarray:
@@ -402,11 +422,62 @@ class Track:
         angles["heading_deg"] = compass_deg(angles["heading_deg"])
         return replace(self, **angles, simulated=self.simulated or other.simulated)
 
+    @property
+    def _bridged(self) -> "Track":
+        return self if self._mended is None else self._mended
+
+    @cached_property
+    def _mended(self) -> "Track | None":
+        """A copy in which GPS spikes are interpolated, or ``None`` if there is none."""
+        if len(self) < 2 or self.spikes:
+            return None
+        place_m = self.enu_m()
+        if not np.isfinite(place_m).all():
+            return None
+        # A position that was rounded flickers by its last digit.
+        grain_m = [
+            size_m * is_rounded(values, step)
+            for values, step, size_m in (
+                (self.longitude, _COARSE_DEG, _COARSE_M),
+                (self.latitude, _COARSE_DEG, _COARSE_M),
+                (self.height_m, 1.0, 1.0),
+            )
+        ]
+        spikes = find_spikes(self.time_s, place_m, self.gap_follows, np.array(grain_m))
+        if not spikes.any():
+            return None
+
+        bridged = partial(bridge, self.time_s, self.gap_follows, spikes)
+        place = bridged(self.latitude), bridged(self.longitude, angle=True), bridged(self.height_m)
+        rows = [
+            (values[spikes] for values in both)
+            for both in ((self.latitude, self.longitude, self.height_m), place)
+        ]
+        jump_m = np.linalg.norm(offset_enu_m(Position(*rows[0]), Position(*rows[1])), axis=1).max()
+        text = (
+            f"{spikes.sum()} of its positions are GPS spikes of up to {jump_m:.1f} m, and are left out "
+            "and bridged from the rows beside them"
+        )
+        caution = Caution("gps_spikes", text, "if there are many, check the GPS antenna's view and shielding")
+        return replace(
+            self,
+            latitude=place[0],
+            longitude=place[1],
+            height_m=place[2],
+            spikes=int(spikes.sum()),
+            cautions=(*self.cautions, caution),
+        )
+
     def _columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _COLUMNS if getattr(self, name) is not None}
 
     def _rows(self, rows: Any) -> "Track":
         return replace(self, **{name: values[rows] for name, values in self._columns().items()})
+
+
+def without_spikes(track: Track) -> Track:
+    """The track itself, or a copy with its GPS spikes bridged and a caution at the end that counts them."""
+    return track._bridged
 
 
 def check_overlap(track: Track, start_utc_ns: int, stop_utc_ns: int, what: str = "the recording") -> None:

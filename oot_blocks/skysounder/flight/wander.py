@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from skysounder.flight.hovers import Hover, HoverRule, describe_hover, find_hovers
-from skysounder.flight.track import Track
+from skysounder.flight.track import Track, without_spikes
 
 WIDER_RADII_M = (1.5, 4.5)
 # A piece that the radius cut off fills much of it. A place that was held does not.
@@ -37,7 +37,7 @@ def whole_hovers(
     rule = rule or HoverRule()
     if rule.radius_m != HoverRule.radius_m:
         return found
-    hovers = found
+    hovers, track, other = found, without_spikes(track), None if other is None else without_spikes(other)
     for cut_m, radius_m in zip((rule.radius_m, *WIDER_RADII_M), WIDER_RADII_M, strict=False):
         for wide in find_hovers(track, other, rule=replace(rule, radius_m=radius_m)):
             whole = _after_arrival(track, wide)

@@ -3,12 +3,11 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from skysounder.cautions import Caution
+from skysounder.cautions import Caution, of_file, warn
 from skysounder.checks import within
-from skysounder.flight import Hover, HoverMotion, HoverRule, Position, Track, find_hovers, read_log
+from skysounder.flight import Hover, HoverMotion, HoverRule, LogFile, Position, Track, find_hovers, read_log
 from skysounder.flight.geometry import as_position
 from skysounder.flight.statistics import steady_statistics
 from skysounder.flight.wander import whole_hovers
@@ -42,6 +41,7 @@ class LogStudy(Study):
             "rows": len(track) + track.repeated,
             "repeated_rows": track.repeated,
             "skipped_rows": track.skipped,
+            "spike_rows": track.spikes,
             "start_utc": format_utc(track.start_utc_ns),
             "duration_s": track.duration_s,
             "height_datum": track.datum,
@@ -73,9 +73,11 @@ class LogStudy(Study):
 def study_log(
     path: _File,
     *,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | int] | None = None,
     date_order: str | None = None,
     date: str | None = None,
+    time_zone: str | None = None,
+    vehicle: int | None = None,
     heading_log: _File | None = None,
     rule: HoverRule | None = None,
     other_log: _File | None = None,
@@ -88,8 +90,9 @@ def study_log(
     ----------
     path : path
         The log, in any format that `read_log` knows.
-    columns, date_order, date : optional
-        How to read it, as for `read_log`.
+    columns, date_order, date, time_zone, vehicle : optional
+        How to read it, as for `read_log`. The dates and the zone hold for the other logs too, unless those
+        are given as a `LogFile`.
     heading_log : path, optional
         Take the attitude from this log.
     rule : HoverRule, optional
@@ -117,11 +120,15 @@ def study_log(
     toward = None if other is None else as_position("--other", other)
     hover_rule = rule or HoverRule()
 
-    def read(file: _File, **options: Any) -> Track:
-        return read_log(Path(file), date_order=date_order, date=date, **options)
+    clock: dict[str, Any] = {"date_order": date_order, "date": date, "time_zone": time_zone}
+
+    def read(file: _File) -> Track:
+        track = read_log(file if isinstance(file, LogFile) else LogFile(file, **clock))
+        warn(*of_file(track.source, track.cautions))
+        return track
 
     def set_up() -> LogStudy:
-        track = read(path, columns=columns)
+        track = read_log(path, columns=columns, vehicle=vehicle, **clock)
         if heading_log:
             track = track.with_attitude(read(heading_log))
         second = read(other_log) if other_log else None

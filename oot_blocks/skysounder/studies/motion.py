@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from skysounder.cautions import Caution, of_file, warn
 from skysounder.checks import listed, one_each, within
 from skysounder.errors import InputError
 from skysounder.flight import Hover, Track, find_hovers, hover_statistics, read_log
+from skysounder.flight.log_file import as_log_file
 from skysounder.flight.wander import holds, whole_hovers
 from skysounder.models.hover import PRESETS, HoverStatistics
 from skysounder.models.hover_loss import M600_AIRFRAME_LOSS_DB
@@ -44,7 +46,7 @@ def hover_from(named: NamedHover, *, bearing_deg: float | None = None) -> HoverS
         path, numbers = match[1], sorted(set(map(int, match[2].split(","))))
     if not os.path.exists(path):
         raise InputError(f"{path}: is no preset and no file; give {', '.join(PRESETS)} or a flight log")
-    track = read_log(path)
+    track = read_log(replace(as_log_file(named), path=path))
     hovers = _numbered_hovers(track, numbers) if numbers else None
     motion = hover_statistics(track, hovers, bearing_deg=bearing_deg)
     warn(*of_file(path, [*track.cautions, *motion.cautions]))

@@ -140,7 +140,7 @@ def study_selection(
         and else ``gps`` and ``fixed``.
     sweep_id, altitude_m : optional
         Which of several sweeps to use; the id ``all`` pools them. By default the last, else the strongest.
-    log : path, optional
+    log : path or LogFile, optional
         The drone's flight log, which is joined to the sweep by time.
     other : Position, sequence or path, optional
         The other end's latitude, longitude and height as the log counts it, or its own log.
@@ -201,7 +201,7 @@ def study_selection(
                 raise InputError(f"{source}: has no times to join the log by; add a time_utc column")
             join = join_logs(
                 sweep,
-                read_log(Path(log)),
+                read_log(log),
                 other=_other_end(other),
                 bearing_deg=bearing_deg,
                 clock_offset_s=clock_offset_s,
@@ -245,7 +245,7 @@ def study_selection(
 
 def _other_end(other: Position | Sequence[float] | _File | None) -> Position | Track | None:
     if isinstance(other, str | os.PathLike):
-        return read_log(Path(other))
+        return read_log(other)
     return None if other is None else as_position("--other", other)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from skysounder.errors import InputError
 from skysounder.spelling import option
 from skysounder.tables.names import fold
 from skysounder.tables.numbers import parse_number
+from skysounder.tables.zones import local_to_utc_ns
 from skysounder.utc import NS_PER_S, parse_utc
 
 NO_TIME = int(np.iinfo(np.int64).min)
@@ -17,7 +18,7 @@ DATE_ORDERS = ("ymd", "dmy", "mdy")
 
 _DAY_NS = 86_400 * NS_PER_S
 _FIRST_NS, _LAST_NS = 0, 4_102_444_800 * NS_PER_S  # 1970 to 2100
-_SPREADSHEET_1970 = 25_569
+_SPREADSHEET_1970, _LAST_SPREADSHEET_DAY = 25_569, 73_000
 _MAX_DATE_CHARACTERS = 80
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
@@ -26,6 +27,7 @@ _CLOCK = re.compile(
     r"(?<!\d)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)? ?(?:([ap])\.?m\.?)? ?"
     r"(?:z|utc|gmt)? ?(?:([+-])(\d{1,2}):?(\d\d)?)?(?![\d:])"
 )
+_NAMES_UTC = re.compile(r"utc|gmt|\d ?z\b")
 _DATE_WORD = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d_]+)")
 
 
@@ -34,7 +36,7 @@ def _from_number(cell: str) -> int | None:
     value = parse_number(cell)
     if value is None:
         return None
-    if 30_000 < value < 73_000:
+    if 30_000 < value < _LAST_SPREADSHEET_DAY:
         return round((value - _SPREADSHEET_1970) * 86_400e3) * 1_000_000
     for per_second in (1, 1e3, 1e6, 1e9):
         if 3e8 < value / per_second < 4e9:
@@ -107,8 +109,13 @@ def _settle_order(readings: dict[str, dict[str, int]], asked: str | None, source
     return orders[0]
 
 
-def parse_times(cells: Sequence[str], source: str, date_order: str | None = None) -> np.ndarray:
-    """UTC nanoseconds of each cell, or ``NO_TIME``. All the cells together settle the order of a date."""
+def parse_times(
+    cells: Sequence[str], source: str, date_order: str | None = None, time_zone: str | None = None
+) -> np.ndarray:
+    """UTC nanoseconds of each cell, or ``NO_TIME``. All the cells together settle the order of a date.
+
+    ``time_zone`` is that of the cells that name none.
+    """
     times: list[int | None] = []
     dated: dict[int, str] = {}
     for row, cell in enumerate(cells):
@@ -127,7 +134,38 @@ def parse_times(cells: Sequence[str], source: str, date_order: str | None = None
     for row, text in dated.items():
         day = readings[text].get(order)
         times[row] = None if day is None else day * _DAY_NS + (times[row] or 0)
-    return np.array([t if t is not None and _FIRST_NS <= t < _LAST_NS else NO_TIME for t in times], np.int64)
+    stamps = np.array(
+        [t if t is not None and _FIRST_NS <= t < _LAST_NS else NO_TIME for t in times], np.int64
+    )
+    if time_zone is not None:
+        local = (stamps != NO_TIME) & np.array([is_local(cell) for cell in cells], dtype=bool)
+        stamps[local] = local_to_utc_ns(stamps[local], time_zone, source)
+    return stamps
+
+
+def is_local(cell: str) -> bool:
+    """Whether a cell could be in any zone: it names none, and is no Unix time."""
+    text = fold(cell[:_MAX_DATE_CHARACTERS]).lstrip("'")
+    if _COMPACT.fullmatch(text):
+        return not text.endswith("z")
+    if clock := _CLOCK.search(text):
+        return not (clock[6] or _NAMES_UTC.search(text))
+    return (parse_number(text) or 0) < _LAST_SPREADSHEET_DAY
+
+
+def is_date_and_time(cell: str) -> bool:
+    """Whether a cell spells out a day and a time of day."""
+    parts = _split_clock(fold(cell[:_MAX_DATE_CHARACTERS]).lstrip("'"))
+    return parts is not None and bool(_readings(parts[0]))
+
+
+def day_of(cell: str) -> str:
+    """A date's cell, without the midnight that a spreadsheet adds or as the day that it counted."""
+    if match := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", cell):
+        return "-".join(match.groups())
+    if re.fullmatch(r"[3-6]\d{4}", cell):
+        return (date(1970, 1, 1) + timedelta(int(cell) - _SPREADSHEET_1970)).isoformat()
+    return re.sub(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$", "", cell)
 
 
 def lacks_seconds(cell: str) -> bool:

@@ -26,6 +26,7 @@ Row = tuple[int, list[str]]  # its line in the file, and its cells
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?|#)|%|//|```)")
 _TOTALS = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])
+_MIN_NUMBERS = 3
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
@@ -67,6 +68,26 @@ def _find_header(head: list[str], expect: Iterable[str]) -> tuple[int, str]:
             if score > best_score:
                 best, best_score = (index, separator), score
     return best
+
+
+def _find_first_row(head: list[str]) -> tuple[int, str, int] | None:
+    """The line, separator and width of the first row, if the rows have no header above them."""
+    for separator in ("\t", ";", "|", ",", " "):
+        rows = [[] if _COMMENT.match(line) else _split(line, separator) for line in head]
+        widths = Counter(len(row) for row in rows[len(rows) // 2 :] if any(row))
+        usual = max(widths, key=widths.__getitem__, default=0)
+        if usual < _MIN_NUMBERS:
+            continue
+        for index, row in enumerate(rows[: MAX_TITLE_LINES + 1]):
+            if len(row) == usual and sum(map(is_number, row)) >= _MIN_NUMBERS:
+                above = (_split(line, separator) for line in head[:index])
+                # A title has few words, and a header nearly one for each column.
+                headed = any(
+                    len(cells) <= usual + 1 and sum(map(bool, cells)) >= max(_MIN_NUMBERS, usual - 2)
+                    for cells in above
+                )
+                return None if headed else (index, separator, usual)
+    return None
 
 
 def _is_units_row(row: list[str]) -> bool:
@@ -192,6 +213,30 @@ def parse_table(text: str, source: object, *, expect: Iterable[str] = ()) -> Tab
     lines, cells = [line for line, _ in rows], [row for _, row in rows]
     preamble = [line.strip() for line in head[:index] if line.strip()]
     return Table(source, header, cells, lines, separator=separator, preamble=preamble, truncated=truncated)
+
+
+def parse_any_table(text: str, source: str, *, expect: Iterable[str] = ()) -> Table:
+    """`parse_table`, but where the rows have no header, their columns are called 1, 2 and so on."""
+    head, expect = list(islice(_lines(text), 2 * MAX_TITLE_LINES)), list(expect)
+    found = _find_first_row(head)
+    if found is not None:
+        index, separator = _find_header(head[: found[0]] or [""], expect)
+        stems = {Name.of(cell).stem for cell in _split(head[index], separator)} if found[0] else set()
+        if len(stems & {Name.of(name).stem for name in expect if not name.isdecimal()}) >= _MIN_NUMBERS:
+            found = None  # a header that is much shorter than its rows
+    if found is None or found[2] > MAX_COLUMNS:
+        return parse_table(text, source, expect=expect)
+    index, separator, width = found
+    _check_size(text, separator, source)
+    header = [str(number + 1) for number in range(width)]
+    rows = list(
+        _data_rows(_rows(islice(_lines(text), index, None), separator, index, source), header, source)
+    )
+    truncated = _trim_end(rows, text, source)
+    if not rows:
+        raise InputError(f"{source}: has no rows; give a table with data")
+    lines, cells = [line for line, _ in rows], [row for _, row in rows]
+    return Table(source, header, cells, lines, separator=separator, truncated=truncated)
 
 
 def read_table(path: str | Path, *, expect: Iterable[str] = ()) -> Table:

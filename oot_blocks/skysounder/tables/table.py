@@ -9,9 +9,10 @@ import numpy as np
 
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
-from skysounder.tables.dates import NO_TIME, is_time_of_day, lacks_seconds, parse_times
+from skysounder.tables.dates import NO_TIME, day_of, is_local, is_time_of_day, lacks_seconds, parse_times
 from skysounder.tables.names import Name, unit_scale
 from skysounder.tables.numbers import decimal_marks, is_ambiguous, is_blank, parse_number
+from skysounder.tables.zones import is_marked_local, is_marked_utc, zone_option
 
 _SAMPLE_ROWS = 200
 _COLUMNS_SHOWN = 12
@@ -23,7 +24,8 @@ class Table:
 
     Every getter takes one or more names and uses the first that the table has. A name that ends in a unit
     converts: ``numbers("height_m")`` also reads ``Height (ft)``, and takes a bare ``height`` as metres. A
-    getter refuses two different columns of one name. ``len()`` counts the rows.
+    getter refuses two different columns of one name. A number that is no column's name counts the columns
+    from 1. ``len()`` counts the rows.
 
     `read_table` and `parse_table` make one. Each parameter but ``rows`` is kept as an attribute.
 
@@ -250,11 +252,18 @@ class Table:
             return np.zeros(len(self), dtype=bool)
         return np.array([not is_blank(cell) and cell.lower() not in _UNSET for cell in self.text(*names)])
 
-    def times(self, *names: str, date_order: str | None = None, required: bool = False) -> np.ndarray:
+    def times(
+        self,
+        *names: str,
+        date_order: str | None = None,
+        required: bool = False,
+        dates: str | None = None,
+        time_zone: str | None = None,
+    ) -> np.ndarray:
         """A column of dates and times. Empty and junk cells are ``NO_TIME``, and junk gives a caution.
 
-        A time without a zone is UTC. Unix times and a spreadsheet's day counts are read too. Times of day
-        take their dates from a ``date_utc`` column.
+        A time without a zone is in ``time_zone``, or else UTC. Unix times and a spreadsheet's day counts are
+        read too. Times of day take their dates from another column.
 
         Parameters
         ----------
@@ -265,6 +274,11 @@ class Table:
             cells must settle it.
         required : bool
             Refuse empty and junk cells instead.
+        dates : str, optional
+            The column of dates, for times of day. By default the one called ``date``.
+        time_zone : str, optional
+            An IANA name, or an offset east of UTC such as ``+02:00``. A column whose name marks it as local
+            needs one, and one marked as UTC does not use it.
 
         Returns
         -------
@@ -274,15 +288,23 @@ class Table:
         Raises
         ------
         InputError
-            If there is no such column, it holds junk and no time, its dates read two ways, or a required cell
-            is no time.
+            If there is no such column, it holds junk and no time, its dates read two ways, its zone is
+            needed or unknown, or a required cell is no time.
         """
         index = self._locate(names)[0]
         cells = self._cells(index)
         first = next((cell for cell in cells if not is_blank(cell)), "")
-        if is_time_of_day(first) and self.has("date_utc"):
-            cells = [f"{day} {time}" for day, time in zip(self.text("date_utc"), cells, strict=True)]
-        times = parse_times(cells, self.source, date_order)
+        headings, dates = [self.columns[index]], dates or date_column(self)
+        if is_time_of_day(first) and dates:
+            headings.append(self.require(dates))
+            cells = [f"{day_of(day)} {time}" for day, time in zip(self.text(dates), cells, strict=True)]
+        if is_marked_utc(headings[0]):
+            time_zone = None
+        elif time_zone is None and is_local(first) and (local := list(filter(is_marked_local, headings))):
+            raise InputError(
+                f"{self.source}: {local[0]:.60} is local time, and names no zone; give {zone_option()}"
+            )
+        times = parse_times(cells, self.source, date_order, time_zone)
         self._report(
             index, cells, times == NO_TIME, "a date and time such as 2024-11-29 09:05:06.5", required
         )
@@ -304,6 +326,8 @@ class Table:
         wanted = Name.of(name)
         misses = [own.mismatch(wanted) for own in self._names]
         best = min((miss for miss in misses if miss is not None), default=-1)
+        if best < 0 and wanted.stem.isdecimal() and 1 <= int(wanted.stem) <= len(self.columns):
+            return [int(wanted.stem) - 1]
         return [index for index, miss in enumerate(misses) if miss == best]
 
     def _locate(self, names: Sequence[str]) -> tuple[int, Name]:
@@ -317,6 +341,10 @@ class Table:
         return first, Name.of(name)
 
     def _missing(self, names: Sequence[str]) -> InputError:
+        if (number := Name.of(names[0]).stem).isdecimal():
+            return InputError(
+                f"{self.source}: has no column {number}; count them from 1 to {len(self.columns)}"
+            )
         stems = {own.stem: column for own, column in zip(self._names, self.columns, strict=True)}
         near = difflib.get_close_matches(Name.of(names[0]).stem, stems, n=1, cutoff=0.75)
         shown = [f"{column:.30}" for column in self.columns[:_COLUMNS_SHOWN]]
@@ -373,3 +401,13 @@ class Table:
                 f"each should be {kind}",
             )
         )
+
+
+def date_column(table: Table) -> str | None:
+    """The column that goes with times of day, if there is one."""
+    return table.find("date_utc", "date", "utc_date", "date_local", "local_date")
+
+
+def has_header(table: Table) -> bool:
+    """Whether the columns have names, and not just the numbers that `parse_any_table` gave them."""
+    return table.columns != tuple(str(number + 1) for number in range(len(table.columns)))

@@ -1,8 +1,8 @@
 """What the autopilots' own logs share: topics at several rates, on a clock that starts at boot."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,54 @@ from skysounder.flight.track import EARLIEST_UTC_NS, LATEST_UTC_NS, interpolate
 Topic = dict[str, np.ndarray]
 FIX_3D, RTK_FIXED = 3, 6
 _MAX_CLOCK_S = 5e9
+# What each type of fix is worth: none, none, 2D, 3D, differential, RTK float, RTK fixed, and any other.
+_WORTH = np.array([0, 0, 0, 4, 5, 6, 8, 4])
+_CLEARLY_BETTER, _CLEARLY_FINER = 1.05, 0.5
+
+
+class Receiver(NamedTuple):
+    """A GPS receiver's reports: when, the type of fix, and any measure of its error."""
+
+    time: np.ndarray
+    fix_type: np.ndarray
+    error: np.ndarray | None
+
+
+def best_receiver(receivers: Sequence[Receiver]) -> int:
+    """Which has the best fix for the longest, or else the least error. The first wins a close call."""
+
+    def figures(gps: Receiver) -> tuple[float, float]:
+        worth = _WORTH[np.clip(np.nan_to_num(gps.fix_type), 0, len(_WORTH) - 1).astype(int)]
+        errors = np.empty(0) if gps.error is None else gps.error[(worth > 0) & (gps.error > 0)]
+        return worth.mean() * max(np.ptp(gps.time), 1e-9), float(np.median(errors)) if errors.size else np.nan
+
+    best, rated = 0, [figures(gps) for gps in receivers]
+    for index, (worth, error) in enumerate(rated):
+        finer = worth * _CLEARLY_BETTER > rated[best][0] and error < _CLEARLY_FINER * rated[best][1]
+        if worth > _CLEARLY_BETTER * rated[best][0] or finer:
+            best = index
+    return best
+
+
+def never_fixed(source: str) -> InputError:
+    """The refusal of a log without one fix."""
+    return InputError(
+        f"{source}: its receiver never had a fix; give a log from under open sky, after it had one"
+    )
+
+
+def rows_of(topic: Topic, rows: np.ndarray) -> Topic:
+    """Some rows of every field."""
+    return {name: values[rows] for name, values in topic.items()}
+
+
+def euler_deg(w: Any, x: Any, y: Any, z: Any) -> dict[str, Any]:
+    """Of the quaternion that turns the body's forward, right and down into north, east and down."""
+    return {
+        "heading_deg": np.degrees(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))),
+        "pitch_deg": np.degrees(np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))),
+        "roll_deg": np.degrees(np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))),
+    }
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 import pynmea2
 
 from skysounder.errors import InputError
+from skysounder.flight.logs.autopilot import never_fixed
 from skysounder.flight.track import EARLIEST_UTC_NS, LATEST_UTC_NS, Fix, Track, is_fix
 from skysounder.spelling import option
 from skysounder.utc import NS_PER_S, parse_utc
@@ -44,6 +45,7 @@ class NmeaParser:
         self.skipped = 0
         self.near_utc_ns = near_utc_ns
         self.has_gga = False
+        self._reports = self._fixed_reports = 0
         self._heading: tuple[int, float] | None = None
 
     def feed(self, line: str) -> Fix | None:
@@ -76,15 +78,21 @@ class NmeaParser:
                 self._heading = self.near_utc_ns, float(sentence.heading)
         elif kind == "GGA":
             return self._read_position(sentence)
-        elif kind == "ZDA" or sentence.status == "A":  # without a fix, the date is the receiver's guess
+        elif kind == "ZDA" or self._count(sentence.status == "A"):  # without a fix, the date is a guess
             self._set_time(
                 (sentence.datestamp - date(1970, 1, 1)).days * _DAY_NS + _of_day(sentence.timestamp)
             )
         return None
 
+    def _count(self, has_fix: bool) -> bool:
+        self._reports += 1
+        self._fixed_reports += has_fix
+        return has_fix
+
     def _read_position(self, gga: Any) -> Fix | None:
         self.has_gga = True
-        if gga.gps_qual not in _GGA_QUALITIES or not (gga.lat and gga.lon and gga.lat_dir and gga.lon_dir):
+        placed = all((gga.lat, gga.lon, gga.lat_dir, gga.lon_dir))
+        if not self._count(gga.gps_qual in _GGA_QUALITIES and placed):
             raise ValueError("no fix")
         if self.near_utc_ns is None:
             return None
@@ -93,7 +101,7 @@ class NmeaParser:
         return self._fix(utc_ns, gga.latitude, gga.longitude, gga.altitude, rtk=gga.gps_qual == _GGA_FIXED)
 
     def _read_report(self, tpv: Any) -> Fix | None:
-        if tpv["mode"] < 2:
+        if not self._count(tpv["mode"] >= 2):
             return None
         utc_ns = self._set_time(parse_utc(tpv["time"]) or 0)
         if self.has_gga or tpv["mode"] < 3:
@@ -137,10 +145,10 @@ def read_nmea(text: str, source: str, day: str | None) -> Track:
         if scout.near_utc_ns is not None:
             break
     near_utc_ns = scout.near_utc_ns
-    if near_utc_ns is None and scout.has_gga:
+    if near_utc_ns is None and scout.has_gga and scout._fixed_reports:
         if day is None:
             raise InputError(
-                f"{source}: has no RMC or ZDA sentence, so no date; give "
+                f"{source}: has no valid RMC or ZDA sentence, so no date; give "
                 f"{option('--date', 'YYYY-MM-DD')} (UTC)"
             )
         near_utc_ns = parse_utc(f"{day} 12:00:00")
@@ -149,6 +157,12 @@ def read_nmea(text: str, source: str, day: str | None) -> Track:
     parser = NmeaParser(near_utc_ns=near_utc_ns)
     parser.has_gga = "GGA," in text
     fixes = [fix for line in lines if (fix := parser.feed(line))]
+    if not fixes and parser._reports and not parser._fixed_reports:
+        raise never_fixed(source)
+    if not fixes and parser.skipped and not parser._reports:
+        raise InputError(
+            f"{source}: its sentences are broken or lack their checksums; give the receiver's own output"
+        )
     if not fixes and not parser.has_gga and "RMC," in text:
         raise InputError(f"{source}: has no GGA sentence, so no height; turn GGA on in the receiver")
     return Track.from_fixes(fixes, kind="nmea", source=source, skipped=parser.skipped)

@@ -15,10 +15,15 @@ MAX_LINE_CHARACTERS = 1000
 _JST_NS = 9 * 3600 * NS_PER_S
 _HEADER = re.compile(r"%[\s,;]*(GPST|UTC|JST)\b[\s,;]*(\S*)", re.IGNORECASE)
 _ROW = re.compile(
-    r"^[ \t]*(?:\d{4}/\d\d/\d\d[ ,;\t]+\d\d:\d\d:\d\d|\d{3,4}[ ,;\t]+\d{1,6})(?:\.\d+)?"
+    r"^[ \t]*(?:\d{4}/\d\d/\d\d[ ,;\t]+\d\d:\d\d:\d\d|(?!.*:)\d{3,4}[ ,;\t]+\d{1,6})(?:\.\d+)?"
     r"(?:[ ,;\t]+-?\d+(?:\.\d+)?){4}",
     re.MULTILINE,
 )
+# Without a header, the digits tell the form: degrees have 9 decimals, seconds of arc 5, and metres 4.
+_SEXAGESIMAL = re.compile(r"(?:-?\d{1,3} [0-5]?\d [0-6]?\d(?:\.\d+)? ){2}-?\d+(?:\.\d+)? [1-6] ")
+_METRES = re.compile(r"(?:-?\d+\.\d{4} ){3}")
+_FEW_DECIMALS = re.compile(r"(?:-?\d+(?:\.\d{1,4})? ){2}")
+_EARTH_M = (6.3e6, 6.5e6)
 _FIXED = 1
 _QUALITIES = range(1, 7)
 
@@ -26,13 +31,15 @@ _QUALITIES = range(1, 7)
 class LlhParser:
     """Lines of a solution file or stream, in turn. Junk gives ``None`` and is counted in ``skipped``.
 
-    Times are GPS time and heights ellipsoidal, unless a header says otherwise.
+    Times are GPS time and heights ellipsoidal, unless a header says otherwise. Positions may be in degrees,
+    in degrees, minutes and seconds, or in X, Y and Z. A baseline in east, north and up is no position.
     """
 
     def __init__(self) -> None:
         self.skipped = 0
         self.time_scale = "GPST"
-        self._form = "latitude(deg)"
+        self._form = ""
+        self._baselines = self._coarse = 0
         self._datum: Datum = "ellipsoid"
 
     def feed(self, line: str) -> Fix | None:
@@ -71,21 +78,38 @@ class LlhParser:
             time_ns = parse_utc(f"{words[0].replace('/', '-')} {words[1]}") or 0
         else:
             time_ns = int(week_to_ns(int(words[0]), float(words[1])))
-        if not EARLIEST_UTC_NS <= time_ns < LATEST_UTC_NS or "baseline" in self._form:
+        if not EARLIEST_UTC_NS <= time_ns < LATEST_UTC_NS:
             return None
         if self.time_scale == "GPST":
             time_ns = int(gps_to_utc_ns(time_ns))
         elif self.time_scale == "JST":
             time_ns -= _JST_NS
-        if "(d'" in self._form:
+        form = self._form or _form_of(words[2:])
+        if "baseline" in form:
+            self._baselines += 1
+            return None
+        self._coarse += form == "coarse"
+        if "(d'" in form:
             words[2:8] = _degrees(*words[2:5]), _degrees(*words[5:8])
         # The quality follows the height, so a line that was cut off inside a coordinate fails here.
         quality, place = int(words[5]), [float(word) for word in words[2:5]]
-        if "ecef" in self._form and 1e6 < math.hypot(*place) < 1e8:
+        if "ecef" in form and 1e6 < math.hypot(*place) < 1e8:
             place = [float(value) for value in pymap3d.ecef2geodetic(*place)]
         if quality not in _QUALITIES or not is_fix(time_ns, *place):
             return None
         return Fix(time_ns, place[0], place[1], place[2], self._datum, rtk=quality == _FIXED)
+
+
+def _form_of(words: list[str]) -> str:
+    """What a header would call the first column."""
+    row = " ".join(words[:9]) + " "
+    if _EARTH_M[0] < math.hypot(*map(float, words[:3])) < _EARTH_M[1]:
+        return "x-ecef(m)"
+    if _SEXAGESIMAL.match(row):
+        return "latitude(d'\")"
+    if _METRES.match(row):
+        return "e-baseline(m)"
+    return "coarse" if _FEW_DECIMALS.match(row) else "latitude(deg)"
 
 
 def _degrees(whole: str, minutes: str, seconds: str) -> str:
@@ -95,7 +119,8 @@ def _degrees(whole: str, minutes: str, seconds: str) -> str:
 
 def is_solution(head: str) -> bool:
     """Whether the start of a text is an RTKLIB or Emlid solution, and no CSV with a header of its own."""
-    return _has_header(head) or (bool(_ROW.search(head)) and "lat" not in head.lower())
+    rows = sum(line.lstrip()[:1].isdigit() for line in head.splitlines())
+    return _has_header(head) or (2 * len(_ROW.findall(head)) >= max(rows, 1) and "lat" not in head.lower())
 
 
 def _has_header(text: str) -> bool:
@@ -104,10 +129,15 @@ def _has_header(text: str) -> bool:
 
 def read_solution(text: str, source: str) -> Track:
     """The track in a .pos or .LLH file."""
-    if "e-baseline" in text[:65_536].lower():
-        raise InputError(f"{source}: holds baselines, not positions; set RTKLIB's output to Lat/Lon/Height")
     parser = LlhParser()
     fixes = [fix for line in text.splitlines() if (fix := parser.feed(line))]
+    # A spreadsheet drops the zeros at the end of a number, which makes some baselines look like degrees.
+    coarse = parser._coarse >= len(fixes) and (parser._baselines or len({fix[1:3] for fix in fixes}) > 1)
+    if coarse or "e-baseline" in text[:65_536].lower():
+        raise InputError(
+            f"{source}: holds baselines (metres east, north and up), not positions; "
+            "set RTKLIB's output to Lat/Lon/Height"
+        )
     headed = _has_header(text)
     assumed = Caution(
         "time_assumed",

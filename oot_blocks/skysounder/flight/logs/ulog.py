@@ -25,8 +25,8 @@ _MEMBER = re.compile(rb"(\w+)(?:\[(\d+)\])? \w+;")
 _LIKELY_HEADER = re.compile(rb".[\x00-\x0f][ADF]", re.DOTALL)
 
 
-def read_topics(data: bytes, names: Collection[str], source: str) -> tuple[dict[str, Topic], int]:
-    """The first instance of each named topic, and how many damaged stretches were passed over."""
+def read_topics(data: bytes, names: Collection[str], source: str) -> tuple[dict[str, list[Topic]], int]:
+    """The instances of each named topic, and how many damaged stretches were passed over."""
     from pyulog import ULog
 
     try:
@@ -37,10 +37,10 @@ def read_topics(data: bytes, names: Collection[str], source: str) -> tuple[dict[
         raise InputError(
             f"{source}: is a damaged ULog file ({error!s:.80}); copy it from the autopilot again"
         ) from error
-    topics = {
-        topic.name: {name: values.astype(np.float64) for name, values in topic.data.items()}
-        for topic in sorted(log.data_list, key=lambda topic: -topic.multi_id)
-    }
+    topics: dict[str, list[Topic]] = {}
+    for topic in sorted(log.data_list, key=lambda topic: topic.multi_id):
+        fields = {name: values.astype(np.float64) for name, values in topic.data.items()}
+        topics.setdefault(topic.name, []).append(fields)
     return topics, damaged
 
 

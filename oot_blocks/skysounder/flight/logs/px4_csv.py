@@ -1,0 +1,65 @@
+"""PX4 topics that ulog2csv saved, one to a file."""
+
+import glob
+import re
+from pathlib import Path
+
+import numpy as np
+
+from skysounder.errors import InputError
+from skysounder.flight.logs import px4
+from skysounder.flight.logs.autopilot import Topic
+from skysounder.flight.track import EARLIEST_UTC_NS, Track
+from skysounder.tables import Table, read_table
+
+EXPECTED = ("timestamp", "time_utc_usec", "fix_type", "lat", "lon", "alt")
+
+_FILE = re.compile(rf"(.*?)({'|'.join(px4.TOPICS)})_([0-3])\.csv", re.IGNORECASE)
+_GPS, _ESTIMATE = "vehicle_gps_position", "vehicle_global_position"
+_FIELDS = re.compile(
+    r"timestamp(_time_relative)?|time_utc_usec|lat|lon|alt|l\w+itude_deg|altitude_msl_m|fix_type|eph|heading"
+    r"|q\[\d\]|landed|armed|arming_state|dead_reckoning|\w+_valid|valid_alt|\w+_reset_counter|delta_(alt|xy\[\d\])"
+)
+
+
+def topic_in(table: Table) -> str | None:
+    """Which of PX4's topics of positions a table holds, if any."""
+    names = {column.lower() for column in table.columns}
+    placed = {"lat", "lon", "alt"} <= names
+    if "time_utc_usec" in names and (placed or {"latitude_deg", "altitude_msl_m"} <= names):
+        return _GPS
+    own_fields = {"lat_lon_reset_counter", "lat_lon_valid", "alt_ellipsoid", "terrain_alt", "eph"}
+    return _ESTIMATE if placed and "timestamp" in names and own_fields & names else None
+
+
+def read_px4_csv(table: Table, name: str) -> Track:
+    """The positions in ``table``, with what the same log's other topics in its folder add to them."""
+    own = _topic(table)
+    if name == _GPS:
+        own.setdefault("timestamp", own["time_utc_usec"])
+        own.setdefault("fix_type", np.full(len(table), 3.0))
+    topics = _beside(Path(table.source), with_gps=name == _ESTIMATE) | {name: [own]}
+    dated = own["timestamp"].max(initial=0) > EARLIEST_UTC_NS / 1000
+    if not dated and not {_GPS, "sensor_gps"} & set(topics):
+        raise InputError(
+            f"{table.source}: is a PX4 topic whose times count from boot, so it has no date; give the .ulg "
+            f"file, or keep the {_GPS} file of ulog2csv beside it"
+        )
+    return px4.track_of(topics, table.source, kind="px4_csv", skipped=int(table.truncated))
+
+
+def _topic(table: Table) -> Topic:
+    return {name.lower(): table.numbers(name) for name in table.columns if _FIELDS.fullmatch(name.lower())}
+
+
+def _beside(path: Path, *, with_gps: bool) -> dict[str, list[Topic]]:
+    topics: dict[str, list[Topic]] = {}
+    if not (own := _FILE.fullmatch(path.name)):
+        return topics
+    for other in sorted(path.parent.glob(f"{glob.escape(own[1])}*")):
+        match = _FILE.fullmatch(other.name)
+        if match and match[1] == own[1] and other.is_file():
+            name = match[2].lower()
+            if name != _ESTIMATE and (with_gps or not ("gps" in name or "local" in name)):
+                topics.setdefault(name, []).append(_topic(read_table(other, expect=EXPECTED)))
+    return topics
