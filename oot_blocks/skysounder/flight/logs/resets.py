@@ -3,15 +3,16 @@
 import numpy as np
 
 MAX_RESETS = 1000
-_FIT_S = 3.0
-_JITTERY = -0.2  # steps of white noise correlate by -0.5, and those of real motion by 0 or more
+_FIT_S, _FIT_ROWS = 4.0, 12  # on each side, whichever is more
+# Over four rows, white noise changes no more than over one, a random walk twice as much, and motion fourfold.
+_LAG, _JITTERY = 4, 1.6
 _NEAR_M, _FADE_M, _FADE_STEPS = 1.5, 3.0, 10.0
 
 
 def step_at(time_s: np.ndarray, values: np.ndarray, row: int) -> float:
     """How far ``values`` step on reaching ``row``, beyond their trend on both sides."""
     first, stop = np.searchsorted(time_s, (time_s[row - 1] - _FIT_S, time_s[row] + _FIT_S))
-    rows = np.arange(min(first, row - 1), max(stop, row + 1))
+    rows = np.arange(max(0, min(first, row - _FIT_ROWS)), min(len(values), max(stop, row + _FIT_ROWS)))
     rows = rows[np.isfinite(values[rows])]
     steps = np.diff(values[rows])
     at = int(np.searchsorted(rows, row)) - 1
@@ -20,9 +21,9 @@ def step_at(time_s: np.ndarray, values: np.ndarray, row: int) -> float:
     others = np.delete(steps, at)
     if not others.size:
         return float(steps[at])
-    others -= others.mean()
-    if others[1:] @ others[:-1] >= _JITTERY * (others @ others):
-        return float(steps[at] - np.delete(steps, at)[max(at - 1, 0) : at + 1].mean())
+    over_lag = np.convolve(others, np.ones(_LAG), "valid")
+    if len(others) < 2 * _LAG or np.median(np.abs(over_lag)) >= _JITTERY * np.median(np.abs(others)):
+        return float(steps[at] - others[max(at - 1, 0) : at + 1].mean())
     # Noise from row to row needs averaging. A slope doubles the error, so it must clearly fit better.
     terms = np.column_stack([rows >= row, np.ones(len(rows)), time_s[rows] - time_s[row]])
     known = values[rows] - values[rows[0]]
