@@ -1,7 +1,5 @@
 """Numbers that look sound and are not get a word beside them."""
 
-import wave
-
 import numpy as np
 import pytest
 
@@ -86,15 +84,6 @@ def test_the_wrong_datatype_is_pointed_out_both_ways(cli, tmp_path):
     assert "look like floats" in analyze_raw(cli, tmp_path / "x.ci16", floats).err
     assert "really cf32_le" in analyze_raw(cli, tmp_path / "x.c64", integers).err
     assert not analyze_raw(cli, tmp_path / "x.ci16", integers).err
-
-
-def test_the_header_of_another_format_is_not_read_as_samples(cli, tmp_path):
-    np.save(tmp_path / "x.npy", tones([-20]))
-    with wave.open(str(tmp_path / "x.wav"), "wb") as file:
-        file.setparams((2, 2, RATE, 0, "NONE", ""))
-        file.writeframes(bytes(400))
-    for name, cause in (("x.npy", "NumPy"), ("x.wav", "WAV")):
-        assert cause in cli("analyze", tmp_path / name, "--rate", RATE, "--datatype", "ci16_le").refusal
 
 
 def test_rayleigh_is_named_in_every_row_of_k_and_noise_in_none(cli, tmp_path):

@@ -6,6 +6,10 @@ import json
 import tarfile
 
 import numpy as np
+import pytest
+
+from skysounder.errors import InputError
+from skysounder.recording import open_recording
 
 RATE_HZ = 10_000
 NOON = "2024-11-29T12:00:00"
@@ -62,3 +66,29 @@ def everything(recording):
 
 def snapshot(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def codes(result):
+    return [caution.code for caution in result.cautions]
+
+
+def refusal(path, **options):
+    """The message with which it is refused, which must be one short line with a remedy."""
+    with pytest.raises(InputError) as caught:
+        open_recording(path, **options)
+    message = str(caught.value)
+    assert "\n" not in message and "; " in message and len(message) < 500
+    return message
+
+
+def survives_damage(path, reach, **options):
+    """Cut the file, or change a byte, all through its first ``reach`` bytes: it is read or refused."""
+    whole, rng = path.read_bytes(), np.random.default_rng(0)
+    for position in range(min(reach, len(whole))):
+        changed = [whole[:position] + bytes([b]) + whole[position + 1 :] for b in (255, rng.integers(16))]
+        for content in (whole[:position], *changed):
+            path.write_bytes(content)
+            try:
+                everything(open_recording(path, **options))
+            except InputError as error:
+                assert "\n" not in str(error) and "; " in str(error) and path.stem in str(error)

@@ -13,17 +13,9 @@ from hypothesis import strategies as st
 
 from skysounder.errors import FormatVersionError, InputError
 from skysounder.recording import limits, open_recording
-from tests.recording.files import NOON, archive, collection, document, everything, noise, pair
+from tests.recording.files import NOON, archive, collection, document, everything, noise, pair, refusal
 
 META = json.dumps(document()).encode()
-
-
-def refusal(path, **options):
-    with pytest.raises(InputError) as caught:
-        open_recording(path, **options)
-    message = str(caught.value)
-    assert "\n" not in message and "; " in message and len(message) < 500
-    return message
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,13 @@
 """Measure RSS, K-factor, XPD and envelope correlation in recordings. GNU Radio is not needed.
 
-REC is a SigMF recording, collection or archive, or raw I/Q with --rate and --datatype. The results are
-windows.csv, summary.json and report.html. Several recordings get a folder each, and one summaries.csv.
+REC is SigMF, a file from GNU Radio's File Meta Sink, WAV, .sdriq, .npy, .npz, .mat, or raw I/Q with --rate
+and --datatype. For one that is megahertz wide, give --tone-hz. The results are windows.csv, summary.json and
+report.html. Several recordings get a folder each, and one summaries.csv, unless --as-channels joins them.
 A calibration that was stored with a recording is used unless --cal names another.
 
 example:
   skysounder analyze flight1/capture.sigmf-collection --out flight1/results
+  skysounder analyze v.cu8 h.cu8 --as-channels --rate 2.4e6 --tone-hz 150e3
 """
 
 import argparse
@@ -61,6 +63,11 @@ _CHANNEL_COLUMNS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recordings", nargs="+", type=Path, metavar="REC")
+    parser.add_argument(
+        "--as-channels",
+        action="store_true",
+        help="join single-channel files as the channels of one recording",
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="where results go; without it, only print")
     parser.add_argument("--no-report", action="store_true", help="skip report.html")
     parser.add_argument("--start-s", type=float, default=0.0, metavar="S", help="begin at this time_s (0)")
@@ -97,6 +104,12 @@ def analyze_into(
         if folder and report:
             write_report(folder / "report.html", analysis, trace)
     return analysis
+
+
+def _open(args: argparse.Namespace, path: Path | list[Path]) -> "Recording":
+    from skysounder.analysis.recordings import narrowed_for
+
+    return narrowed_for(recording_from(args, path, narrowed=False), args.tone_hz, args.start_s, args.duration)
 
 
 def _analyze_one(
@@ -147,6 +160,10 @@ def _show(title: object, document: dict[str, Any]) -> None:
     seconds = document["samples"] / document["sample_rate_hz"]
     simulated = ", simulated" if document["simulated"] else ""
     say(f"{title}: {seconds:.4g} s, {document['windows']} windows{simulated}")
+    if narrowing := document.get("narrowing"):
+        rates = f"{narrowing['sample_rate_hz']:.10g} to {document['sample_rate_hz']:.6g} S/s"
+        low_hz, high_hz = (narrowing["centre_hz"] + side * narrowing["bandwidth_hz"] / 2 for side in (-1, 1))
+        say(f"Narrowed from {rates}, keeping {low_hz:+.0f} to {high_hz:+.0f} Hz")
     say()
     print_summary(document)
     say()
@@ -162,7 +179,7 @@ def _analyze_many(calibration: "Calibration | None", args: argparse.Namespace) -
             note(f"{printable(path)}: belongs to a recording that is already measured")
             continue
         try:
-            recording = recording_from(args, path)
+            recording = _open(args, path)
             document = _analyze_one(recording, args.out and args.out / name, calibration, args)
         except (SkySounderError, OSError) as error:
             failures.append({"name": name, "error": describe_failure(error)})
@@ -192,12 +209,12 @@ def run(args: argparse.Namespace) -> int:
     settings_from(args)
     check_part(args.start_s, args.duration)
     calibration = None if args.cal is None else load_calibration(args.cal)
-    if len(args.recordings) > 1:
+    if len(args.recordings) > 1 and not args.as_channels:
         result = _analyze_many(calibration, args)
     else:
-        result = _analyze_one(recording_from(args, args.recordings[0]), args.out, calibration, args)
+        result = _analyze_one(_open(args, args.recordings), args.out, calibration, args)
         if not args.json:
-            _show(args.recordings[0], result)
+            _show(" + ".join(map(str, args.recordings)), result)
     if args.json:
         print_json(result)
     elif args.out and result.get("recordings", True):

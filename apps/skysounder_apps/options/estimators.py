@@ -1,12 +1,12 @@
 """The options of the commands that measure samples."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from skysounder.dsp import Settings
     from skysounder.recording import Recording
+    from skysounder.recording.reader import RecordingName
 
 
 def add_estimator_options(parser: argparse.ArgumentParser) -> None:
@@ -34,11 +34,30 @@ def add_estimator_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _tone(text: str) -> float | str:
+    try:
+        return "auto" if text.lower() == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r:.40} is no frequency; give Hz, such as 150e3, or auto"
+        ) from None
+
+
 def add_raw_options(parser: argparse.ArgumentParser) -> None:
-    """``--rate`` and ``--datatype``, for samples without usable metadata."""
-    group = parser.add_argument_group("raw I/Q")
+    """``--rate``, ``--datatype``, ``--time-zone`` and ``--tone-hz``, for other programs' recordings."""
+    group = parser.add_argument_group("other programs' recordings")
     group.add_argument("--rate", type=float, metavar="HZ", help="the sample rate, where the file has none")
     group.add_argument("--datatype", metavar="TYPE", help="a SigMF datatype, such as cf32_le or ci16_le")
+    group.add_argument(
+        "--time-zone", metavar="ZONE", help="of a start in local time, such as Europe/Berlin or +02:00"
+    )
+    group.add_argument(
+        "--tone-hz",
+        type=_tone,
+        metavar="HZ",
+        help="narrow a wide recording to the tone within 10 kHz of this, counted from the centre of the band "
+        "or on the air; 'auto' takes the strongest line",
+    )
 
 
 def settings_from(args: argparse.Namespace) -> "Settings":
@@ -48,8 +67,14 @@ def settings_from(args: argparse.Namespace) -> "Settings":
     return Settings(window=args.window, k_method=args.k_method, pair=tuple(args.pair))
 
 
-def recording_from(args: argparse.Namespace, path: str | Path) -> "Recording":
-    """Open a recording with what ``add_raw_options`` collected."""
+def recording_from(args: argparse.Namespace, path: "RecordingName", *, narrowed: bool = True) -> "Recording":
+    """Open a recording with what ``add_raw_options`` collected, ``--tone-hz`` only if ``narrowed``."""
     from skysounder.recording import open_recording
 
-    return open_recording(path, sample_rate_hz=args.rate, datatype=args.datatype)
+    return open_recording(
+        path,
+        sample_rate_hz=args.rate,
+        datatype=args.datatype,
+        time_zone=args.time_zone,
+        tone_hz=args.tone_hz if narrowed else None,
+    )

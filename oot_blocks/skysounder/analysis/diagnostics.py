@@ -1,7 +1,6 @@
 """Second looks at a recording, for judging its summary. Each reads a bounded, evenly spread part of it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from skysounder.dsp import ChannelSummary, window_k_db
 from skysounder.dsp.numpy_kernels import MAX_AMPLITUDE
 from skysounder.dsp.spectrum import hann
 from skysounder.recording import Recording
+from skysounder.recording.opened import spread_pieces
 from skysounder.units import from_db, to_db
 
 __all__ = ["RiceFit", "k_against_window", "power_spectrum", "rice_density", "rice_fit"]
@@ -19,18 +19,6 @@ _MAX_PIECES = 200
 _MAX_SAMPLES = 1 << 21
 _MAX_FIT_SAMPLES = 2000
 _MIN_FIT_SAMPLES = 10
-
-
-def _pieces(recording: Recording, span: range, length: int, most: int) -> Iterator[np.ndarray]:
-    """Up to ``most`` (channels, length) pieces of ``span`` that neither overlap nor cross a gap."""
-    starts = np.array([max(s.sample_start, span.start) for s in recording.segments])
-    stops = np.array([min(s.sample_start + s.samples, span.stop) for s in recording.segments])
-    counts = np.maximum(stops - starts, 0) // length
-    before = np.cumsum(counts) - counts
-    total = int(counts.sum())
-    for piece in np.linspace(0, total - 1, min(total, most)).round().astype(int):
-        segment = np.searchsorted(before, piece, side="right") - 1
-        yield recording.read(int(starts[segment] + (piece - before[segment]) * length), length)
 
 
 def _span(recording: Recording, span: range | None) -> range:
@@ -104,7 +92,7 @@ def rice_fit(
         return None
     span = _span(recording, span)
     most = min(summary.independent_samples // 2, len(span) // 4, _MAX_FIT_SAMPLES)
-    r = np.abs([piece[channel, 0] for piece in _pieces(recording, span, 1, most)])
+    r = np.abs([piece[channel, 0] for piece in spread_pieces(recording, span, 1, most)])
     r = r[(r > 0) & (r < MAX_AMPLITUDE)] / math.sqrt(from_db(summary.rss_dbfs))
     if len(r) < _MIN_FIT_SAMPLES:
         return None
@@ -143,7 +131,9 @@ def k_against_window(
     lengths, quartiles = [], []
     budget = _MAX_SAMPLES // recording.channels
     for length in 94 * 2 ** np.arange(14):
-        pieces = list(_pieces(recording, _span(recording, span), length, min(_MAX_PIECES, budget // length)))
+        pieces = list(
+            spread_pieces(recording, _span(recording, span), length, min(_MAX_PIECES, budget // length))
+        )
         if not pieces:
             break
         each = []
@@ -172,7 +162,7 @@ def power_spectrum(recording: Recording, *, span: range | None = None) -> tuple[
     Returns
     -------
     frequency_hz : ndarray
-        Ascending, from the centre of the band.
+        Ascending, from the centre of the band as it was recorded, before any narrowing.
     density : ndarray, shape (channels, frequencies)
         In dBFS per Hz; ``-inf`` for a channel without a usable piece.
     """
@@ -180,10 +170,12 @@ def power_spectrum(recording: Recording, *, span: range | None = None) -> tuple[
     length = max(1, min(4096, len(span)))
     taper = hann(length)
     total, count = np.zeros((recording.channels, length)), np.zeros((recording.channels, 1))
-    for piece in _pieces(recording, span, length, _MAX_PIECES):
+    for piece in spread_pieces(recording, span, length, _MAX_PIECES):
         usable = (np.abs(piece.view(np.float32)) < MAX_AMPLITUDE).all(axis=1) & piece.any(axis=1)
         total[usable] += np.abs(np.fft.fft(piece[usable] * taper)) ** 2
         count[usable] += 1
     density = total / (np.maximum(count, 1) * (taper @ taper) * recording.sample_rate_hz)
     frequency_hz = np.fft.fftfreq(length, 1 / recording.sample_rate_hz)
+    if recording.narrowing:
+        frequency_hz += recording.narrowing.centre_hz
     return np.fft.fftshift(frequency_hz), to_db(np.fft.fftshift(density, axes=1))

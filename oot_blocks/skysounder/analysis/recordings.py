@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from skysounder.analysis.judging import Origin, judge
 from skysounder.analysis.results import WindowsCsv, summary_document
@@ -16,7 +16,8 @@ from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import InputError
 from skysounder.recording import Calibration, Recording, Setup, stored_calibration
 from skysounder.recording.calibration_file import as_calibration
-from skysounder.recording.reader import as_recording
+from skysounder.recording.narrowed import narrow
+from skysounder.recording.reader import RecordingName, as_recording
 from skysounder.recording.stated_setup import complete_setup
 
 
@@ -27,11 +28,11 @@ class Analysis:
     Attributes
     ----------
     recording : Recording
-        The recording that was measured.
+        The recording that was measured: the narrow one, if it was narrowed.
     span : range
         The samples of it that were used.
     summary : Summary
-        The figures of those samples.
+        The figures of those samples. Tones count from the centre of the band as it was recorded.
     cautions : list of Caution
         Every reason to doubt them, the raised flags included.
     document : dict
@@ -66,11 +67,35 @@ def span_of(recording: Recording, start_s: float, duration_s: float | None) -> r
     return span
 
 
+def narrowed_for(
+    recording: Recording, tone_hz: float | Literal["auto"] | None, start_s: float, duration_s: float | None
+) -> Recording:
+    """``recording``, narrowed if ``tone_hz`` asks for that, about the tone as it is in that part."""
+    return (
+        recording if tone_hz is None else narrow(recording, tone_hz, span_of(recording, start_s, duration_s))
+    )
+
+
+def _as_recorded(summary: Summary, centre_hz: float) -> Summary:
+    """With each tone's frequency counted from the centre of the wide band again."""
+    channels = [
+        c if c.tone_hz is None else replace(c, tone_hz=c.tone_hz + centre_hz) for c in summary.channels
+    ]
+    return replace(summary, channels=channels)
+
+
+def _provenance(recording: Recording) -> dict[str, Any]:
+    """The keys of ``summary.json`` that only a joined or a narrowed recording has."""
+    found = {"joined": recording.fields.get("joined"), "narrowing": recording.narrowing}
+    return {key: value for key, value in found.items() if value}
+
+
 def analyze_recording(
-    recording: Recording | str | os.PathLike[str],
+    recording: Recording | RecordingName,
     settings: Settings | None = None,
     *,
     calibration: Calibration | str | os.PathLike[str] | None = None,
+    tone_hz: float | Literal["auto"] | None = None,
     start_s: float = 0.0,
     duration_s: float | None = None,
     serial: str | None = None,
@@ -84,12 +109,15 @@ def analyze_recording(
 
     Parameters
     ----------
-    recording : Recording or path
+    recording : Recording, path or list of paths
         Open raw I/Q with `open_recording` first, to give its rate.
     settings : Settings, optional
         The window, the K method and the pair of channels.
     calibration : Calibration or path, optional
         Or ``"volts"``, as for `load_calibration`. By default the one stored with the recording, if any.
+    tone_hz : float or "auto", optional
+        Narrow a wide recording about its tone, as for `open_recording`. The tone is sought in the part that
+        is used.
     start_s, duration_s : float
         The part to use, in seconds from the first sample. By default all of it.
     serial, gain_db, frequency_hz : optional
@@ -120,7 +148,8 @@ def analyze_recording(
     >>> "no_windows" in [caution.code for caution in result.cautions]
     True
     """
-    recording = as_recording(recording)
+    recording = narrowed_for(as_recording(recording), tone_hz, start_s, duration_s)
+    centre_hz = recording.narrowing.centre_hz if recording.narrowing else 0
     span, settings = span_of(recording, start_s, duration_s), settings or Settings()
     origin, setup = Origin.of(recording, span), Setup.of(recording)
     if origin.carriers_hz and origin.carriers_hz[0] != recording.frequency_hz:  # retuned since its start
@@ -134,26 +163,33 @@ def analyze_recording(
         if windows_csv is not None:
             table = WindowsCsv(os.fspath(windows_csv), recording.channels, settings.calibrated)
             sinks.append(stack.enter_context(table).write)
+
+        def hand_on(windows: Windows) -> None:
+            for sink in sinks:
+                sink(replace(windows, tone_hz=windows.tone_hz + centre_hz))
+
         sounder = analyze(
             recording,
             settings,
             start=span.start,
             stop=span.stop,
-            on_windows=lambda windows: [sink(windows) for sink in sinks],
+            on_windows=hand_on,
             progress=progress,
         )
     summary = sounder.summary()
     judged = judge(summary, settings.window, origin)
+    summary = _as_recorded(summary, centre_hz)
     cautions = list(dict.fromkeys([*recording.cautions, *heard, *kernel_cautions(), *judged]))
     document = summary_document(
         summary,
         settings,
         source=recording.path.name,
         sample_start=span.start,
-        frequency_hz=next(iter(origin.carriers_hz), setup.frequency_hz),
+        frequency_hz=origin.carriers_hz[0] - centre_hz if origin.carriers_hz else setup.frequency_hz,
         simulated=recording.simulated,
         calibration=applied.name if applied else None,
         cautions=cautions,
+        **_provenance(recording),
     )
     return Analysis(
         recording=recording, span=span, summary=summary, cautions=cautions, document=document, sounder=sounder

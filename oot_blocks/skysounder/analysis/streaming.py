@@ -5,11 +5,43 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skysounder.analysis.judging import has_dc_in_band
+from skysounder.cautions import Caution, WarnOnce, warn
 from skysounder.dsp import Settings, Sounder, Windows
 from skysounder.dsp.sounder import BATCH_SAMPLES
 from skysounder.errors import InputError
 from skysounder.recording import Recording
+from skysounder.recording.narrowed import read_marked
 from skysounder.sample_time import time_after
+from skysounder.spelling import option
+
+# Four times the band that the estimators are made for.
+WIDE_RATE_HZ = 128_000
+
+
+def _doubt_width(recording: Recording) -> None:
+    # Behind our own front end, the width is the user's choice.
+    if recording.sample_rate_hz >= WIDE_RATE_HZ and has_dc_in_band(recording):
+        warn(
+            Caution(
+                "wide_recording",
+                f"{recording.path}: is {recording.sample_rate_hz / 1e3:.6g} kHz wide, so the level and K "
+                "take in every signal and all the noise in that band",
+                f"for the tone alone give {option('--tone-hz', 'HZ')}, or {option('--tone-hz', 'auto')}",
+            )
+        )
+
+
+def _doubt_edge(recording: Recording, windows: Windows, tell: WarnOnce) -> None:
+    if recording.narrowing and (np.abs(windows.tone_hz) > recording.narrowing.bandwidth_hz / 2).any():
+        tell(
+            Caution(
+                "tone_at_edge",
+                f"{recording.path}: the strongest line reaches the edge of the narrowed band, where the "
+                "filter lowers it, so the tone has drifted or another signal is being measured",
+                "look at the windows' tone_hz, and measure shorter parts",
+            )
+        )
 
 
 def analyze(
@@ -27,7 +59,8 @@ def analyze(
     Parameters
     ----------
     recording : Recording
-        An open recording, from `skysounder.recording`.
+        An open recording, from `skysounder.recording`. If it was narrowed, frequencies count from the narrow
+        band's centre.
     settings : Settings, optional
         By default ``Settings()``. The recording's calibration is not looked up: give its offsets here.
     start, stop : int
@@ -57,6 +90,8 @@ def analyze(
         sounder = Sounder(recording.sample_rate_hz, recording.channels, settings)
     except InputError as error:
         raise InputError(f"{recording.path}: {error}") from None
+    _doubt_width(recording)
+    tell = WarnOnce()
     if recording.truncated and stop == recording.samples:
         sounder.mark("truncated")
     clipped = deque(
@@ -74,11 +109,13 @@ def analyze(
         sounder.restart(first, segment.time_s + into_s, utc_ns, gap=first > start and segment.gap_samples > 0)
         for position in range(first, last, step):
             count = min(step, last - position)
+            samples, notes = read_marked(recording, position, count, buffer)
             while clipped and clipped[0].sample_start < position + count:
-                note = clipped.popleft()
+                notes.append(clipped.popleft())
+            for note in notes:
                 sounder.mark("clipped", note.sample_start, max(note.sample_count, 1), note.channel)
-            samples = recording.read(position, count, out=buffer)
             windows = sounder.push(samples)
+            _doubt_edge(recording, windows, tell)
             if on_windows and len(windows):
                 on_windows(windows)
             if on_samples:

@@ -4,7 +4,7 @@ import logging
 import os
 from bisect import bisect_left, bisect_right
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pmt
@@ -13,9 +13,11 @@ from gnuradio import gr
 from skysounder.blocks._runtime import tags
 from skysounder.blocks._runtime.base import WORK_DONE, Kept, keeps_thread_state
 from skysounder.blocks._runtime.pacing import Pacer
-from skysounder.checks import finite_number, whole
+from skysounder.checks import finite_number, listed, whole
 from skysounder.errors import InputError
-from skysounder.recording import Recording, Segment, open_recording
+from skysounder.recording import Annotation, Recording, Segment, open_recording
+from skysounder.recording.narrowed import read_marked
+from skysounder.recording.reader import RecordingName
 from skysounder.sample_time import duration_ns, time_after
 
 log = logging.getLogger(__name__)
@@ -33,12 +35,14 @@ class sigmf_source(Kept, gr.sync_block):
 
     Parameters
     ----------
-    recording : Recording, str or path
-        An opened one, or a name for ``open_recording``.
+    recording : Recording, str, path or list of paths
+        An opened one, or a name for ``open_recording``, in any format that it reads.
     channels : int, optional
         Take only the first so many.
     sample_rate_hz, datatype : float, str, optional
         For raw I/Q, as for ``open_recording``. An opened recording ignores them.
+    time_zone, tone_hz : str, float or "auto", optional
+        Likewise. With ``tone_hz`` it plays the narrow band about the tone, at ``recording.sample_rate_hz``.
     realtime : bool
         The block paces itself, and does not wait out gaps.
     repeat : bool
@@ -60,18 +64,25 @@ class sigmf_source(Kept, gr.sync_block):
 
     def __init__(
         self,
-        recording: Recording | str | os.PathLike[str],
+        recording: Recording | RecordingName,
         *,
         channels: int | None = None,
         sample_rate_hz: float | None = None,
         datatype: str | None = None,
+        time_zone: str | None = None,
+        tone_hz: float | Literal["auto"] | None = None,
         realtime: bool = False,
         repeat: bool = False,
         duration_s: float | None = None,
     ) -> None:
         if not isinstance(recording, Recording):
-            path = os.path.expanduser(recording)
-            recording = open_recording(path, sample_rate_hz=sample_rate_hz, datatype=datatype)
+            recording = open_recording(
+                [os.path.expanduser(path) for path in listed(recording)],
+                sample_rate_hz=sample_rate_hz,
+                datatype=datatype,
+                time_zone=time_zone,
+                tone_hz=tone_hz,
+            )
         self.recording = recording
         self.channels = recording.channels
         if channels is not None:
@@ -128,12 +139,12 @@ class sigmf_source(Kept, gr.sync_block):
             self._position = 0
         start = self._position
         count = min(len(outputs[0]), self._chunk, self._end - start)
-        samples = self.recording.read(start, count, self._buffer)
+        samples, clipped = read_marked(self.recording, start, count, self._buffer)
         if samples.shape[1] < count:
             raise InputError("the file became shorter", remedy="leave it alone during a replay")
         for output, channel in zip(outputs, samples, strict=False):
             output[:count] = channel
-        self._tag(start, start + count)
+        self._tag(start, start + count, clipped)
         self._position += count
         if self._pacer:
             self._pacer.wait_for(count)
@@ -142,7 +153,7 @@ class sigmf_source(Kept, gr.sync_block):
     def _global_index(self, segment: Segment) -> int:
         return segment.global_index - self.recording.segments[0].global_index
 
-    def _tag(self, start: int, stop: int) -> None:
+    def _tag(self, start: int, stop: int, clipped: list[Annotation]) -> None:
         shift = self.nitems_written(0) - start
         first, last = (bisect_left(self._segment_starts, edge) for edge in (start, stop))
         segments = list(self.recording.segments[first:last])
@@ -157,7 +168,7 @@ class sigmf_source(Kept, gr.sync_block):
             for tag in found:
                 self.add_item_tag(channel, *tag)
         first, last = (bisect_left(self._annotation_starts, edge) for edge in (start, stop))
-        for note in self._annotations[first:last]:
+        for note in self._annotations[first:last] + clipped:
             if (note.channel or 0) < self.channels:
                 count = min(note.sample_count, self._end - note.sample_start)
                 value = tags.annotation_value(

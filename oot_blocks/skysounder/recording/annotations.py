@@ -3,20 +3,35 @@
 from bisect import bisect_right
 from dataclasses import replace
 
-from skysounder.recording.dataset import Dataset
-from skysounder.recording.locate import Stream
+from skysounder.recording.dataset import Samples
 from skysounder.recording.metadata import text, whole
 from skysounder.recording.model import NAMESPACE, Annotation
-from skysounder.recording.segments import Captures
+from skysounder.recording.segments import Captures, counts_from
+from skysounder.recording.stream import Stream
+
+
+def _index_offset(stream: Stream, captures: Captures, ranges: list[tuple[int, int]], samples: int) -> int:
+    """What the annotations count from: as the captures do, unless only the other way fits the file."""
+    offset = whole(stream.metadata["global"], "core:offset", stream.label) or 0
+    fits_file = all(end <= samples for _, end in ranges)
+    if counts_from(offset, [start for start, _ in ranges]):
+        return offset if captures.index_offset or not fits_file else 0
+    # One part of a split recording may keep annotations that began in the part before.
+    return 0 if fits_file else offset * all(end <= offset + samples for _, end in ranges)
 
 
 def stream_annotations(stream: Stream, captures: Captures, samples: int) -> list[Annotation]:
     """One stream's annotations. ``channel`` is 0 on those that our writer meant for this stream alone."""
     starts = [capture.sample_start for capture in captures.entries]
-    found = []
-    for entry in stream.metadata["annotations"]:
-        start = max(0, (whole(entry, "core:sample_start", stream.label) or 0) - captures.index_offset)
-        count = whole(entry, "core:sample_count", stream.label)
+    entries, found = stream.metadata["annotations"], []
+    firsts = [whole(entry, "core:sample_start", stream.label) or 0 for entry in entries]
+    counts = [whole(entry, "core:sample_count", stream.label) for entry in entries]
+    ranges = [(first, first + (count or 0)) for first, count in zip(firsts, counts, strict=True)]
+    offset = _index_offset(stream, captures, ranges, samples)
+    for entry, first, count in zip(entries, firsts, counts, strict=True):
+        start = max(0, first - offset)
+        if count is not None and first < offset and (count := count - (offset - first)) <= 0:
+            continue
         if count is None:  # it runs to the end of its capture
             following = bisect_right(starts, start)
             count = max(0, (starts[following] if following < len(starts) else samples) - start)
@@ -25,7 +40,7 @@ def stream_annotations(stream: Stream, captures: Captures, samples: int) -> list
     return found
 
 
-def merge_annotations(by_stream: list[list[Annotation]], datasets: list[Dataset]) -> list[Annotation]:
+def merge_annotations(by_stream: list[list[Annotation]], datasets: list[Samples]) -> list[Annotation]:
     """One list in file order. What every stream holds belongs to all channels."""
     shared = {a for a in set.intersection(*map(set, by_stream)) if a.channel is None}
     merged, row = [a for a in by_stream[0] if a in shared], 0

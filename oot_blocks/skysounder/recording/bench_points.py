@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
-from skysounder.recording.reader import Recording
+from skysounder.recording.opened import Recording
 
 # The AD9361's response is smooth over such a span, but its band filters switch beyond it.
 FREQUENCY_TOLERANCE = 0.005

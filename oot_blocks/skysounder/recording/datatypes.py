@@ -27,7 +27,7 @@ class Datatype:
 
     @property
     def is_integer(self) -> bool:
-        return self.component.kind != "f"
+        return not self.name.startswith("cf")
 
     def decode(self, raw: np.ndarray, out: np.ndarray) -> None:
         """Fill the float32 array ``out`` from components: centred if unsigned, then over 2^(bits-1)."""
@@ -36,11 +36,22 @@ class Datatype:
                 out[...] = raw
             return
         half = 2.0 ** (self.bits - 1)
-        if self.component.kind == "u":
+        if self.component.kind == "V":
+            wide = np.zeros((len(raw), 4), np.uint8)
+            wide[:, 1:] = raw.view(np.uint8).reshape(-1, 3)
+            raw = wide.view("<i4")[:, 0] >> 8
+        if self.name.startswith("cu") and self.bits <= 16:
+            out[...] = raw
+            raw = np.subtract(out, np.float32(half), out=out)
+        elif self.name.startswith("cu"):
             # Centred in float64, or a weak 32-bit signal would drown in rounding.
             raw = np.subtract(raw, half, dtype=np.float64)
         out[...] = raw
         out *= np.float32(1 / half)
+
+
+# WAV's three bytes a value, for which SigMF has no name.
+PACKED_24 = Datatype("ci24_le", np.dtype("V3"), 24)
 
 
 def parse_datatype(name: object, source: object) -> Datatype:

@@ -5,28 +5,50 @@ import os
 import posixpath
 import re
 import tarfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
 from skysounder.errors import InputError
+from skysounder.recording.inflating import Deflated, InflatedFile
 from skysounder.recording.limits import MAX_ARCHIVE_HEADER_BYTES, MAX_ARCHIVE_MEMBERS, MAX_METADATA_BYTES
 
 
 @dataclass(frozen=True)
 class Blob:
-    """A file's bytes: all of ``path``, or the part of an archive that holds them."""
+    """A file's bytes: all of ``path``, or the part of an archive that holds them.
+
+    With ``deflated``, the offset and the size count in that stream once it is unpacked.
+    """
 
     path: Path
     offset: int
     size: int
     label: str
+    deflated: Deflated | None = None
 
     @classmethod
     def of_file(cls, path: Path) -> "Blob":
         if not path.is_file():
             raise InputError(f"{path}: is not an ordinary file; give a recording on disk")
         return cls(path, 0, path.stat().st_size, str(path))
+
+    def part(self, start: int, size: int | None = None) -> "Blob":
+        """``size`` bytes from ``start``, or as many as there are."""
+        start = min(start, self.size)
+        present = self.size - start if size is None else min(size, self.size - start)
+        return replace(self, offset=self.offset + start, size=present)
+
+    def open(self) -> io.RawIOBase:
+        """The file in which ``offset`` counts."""
+        return io.FileIO(self.path) if self.deflated is None else InflatedFile(self.deflated)
+
+    def read(self, start: int, size: int) -> bytes:
+        """The content of `part`."""
+        part = self.part(start, size)
+        with self.open() as file:
+            file.seek(part.offset)
+            return file.read(part.size) or b""
 
     def metadata_bytes(self) -> bytes:
         with self.path.open("rb") as file:

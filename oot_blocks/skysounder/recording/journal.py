@@ -7,6 +7,7 @@ written before the samples that follow a gap, so a killed recording never holds 
 import json
 
 from skysounder.formats import check_format
+from skysounder.recording.band_edges import EDGE_KEYS
 from skysounder.recording.metadata import Document
 from skysounder.recording.model import NAMESPACE
 
@@ -36,15 +37,20 @@ def _events(content: bytes, source: object) -> list[Document]:
     return events[1:]
 
 
+def _identity(annotation: Document) -> str:
+    """The same in the metadata and in the journal, which has no frequency edges."""
+    return json.dumps({key: value for key, value in annotation.items() if key not in EDGE_KEYS})
+
+
 def replay(metadata: Document, content: bytes, source: object) -> None:
     """Add to one channel's ``metadata`` whatever the journal holds beyond it."""
     channel = metadata["global"].get(_CHANNEL)
     captures = {str(entry.get("core:sample_start")): entry for entry in metadata["captures"]}
-    annotations = {json.dumps(entry): entry for entry in metadata["annotations"]}
+    annotations = {_identity(entry): entry for entry in metadata["annotations"]}
     for event in _events(content, source):
         if isinstance(entry := event.get("capture"), dict):
             captures[str(entry.get("core:sample_start"))] = entry
         elif isinstance(entry := event.get("annotation"), dict) and entry.get(_CHANNEL, channel) == channel:
-            annotations[json.dumps(entry)] = entry
+            annotations.setdefault(_identity(entry), entry)
     metadata["captures"] = list(captures.values())
     metadata["annotations"] = list(annotations.values())

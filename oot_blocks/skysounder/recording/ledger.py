@@ -5,13 +5,14 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skysounder import __version__
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.recording import limits, model
+from skysounder.recording.band_edges import EDGE_BYTES, BandEdges
 from skysounder.recording.metadata import Document, parse_json
 from skysounder.recording.model import NAMESPACE, Annotation
 from skysounder.recording.segments import EARLIEST_UTC_NS, LATEST_UTC_NS, Capture
@@ -82,10 +83,13 @@ class Ledger:
     last: Capture | None = None
     annotation_bytes: int = 0
     dropped_annotations: int = 0
+    tunings: list[tuple[int, float | None]] = field(default_factory=list)  # a frequency, from a sample on
 
     def copy(self) -> "Ledger":
         """A snapshot to save without holding the lock."""
-        return replace(self, captures=list(self.captures), annotations=list(self.annotations))
+        return replace(
+            self, captures=list(self.captures), annotations=list(self.annotations), tunings=list(self.tunings)
+        )
 
     def update_fields(self, fields: Mapping[str, Any]) -> None:
         merged = {**self.fields, **{_field_key(name): plain(value) for name, value in fields.items()}}
@@ -127,6 +131,8 @@ class Ledger:
                 self.captures.pop()
             elif not lost and on_time and frequency_hz == last.frequency_hz:
                 return None
+        if last is None or frequency_hz != last.frequency_hz:
+            self.tunings.append((new.sample_start, frequency_hz))
         self.last = Capture(new.sample_start, index, clock_ns, frequency_hz)
         entry = {
             "core:sample_start": new.sample_start,
@@ -161,7 +167,7 @@ class Ledger:
         entry = _annotation_json(Annotation(start, count, label, comment, channel))
         self.annotations.append((start, start + count, channel, entry))
         # The reader counts these marks before it parses, inside text too.
-        self.annotation_bytes += len(entry) + 64 * sum(map((label + comment).count, ",[{"))
+        self.annotation_bytes += len(entry) + EDGE_BYTES + 64 * sum(map((label + comment).count, ",[{"))
         return entry
 
     def trim(self, samples: int) -> None:
@@ -191,7 +197,13 @@ class Ledger:
         if self.dropped_annotations:
             fields[f"{NAMESPACE}:dropped_annotations"] = self.dropped_annotations
         self.annotations.sort(key=lambda entry: entry[0])
-        own = [entry for _, _, only, entry in self.annotations if only is None or only == channel]
+        # Only now, since a label can come before the retune that it lies behind.
+        edges = BandEdges(self.tunings, self.sample_rate_hz)
+        own = [
+            edges.added_to(entry, start, end)
+            for start, end, only, entry in self.annotations
+            if only is None or only == channel
+        ]
         return metadata_text(fields, self.captures, own)
 
     def collection_text(self, streams: list[dict[str, str]]) -> str:

@@ -3,37 +3,21 @@
 import hashlib
 import os
 import posixpath
-from dataclasses import dataclass, field
+import re
 from pathlib import Path
 
 from skysounder.errors import InputError
 from skysounder.recording import journal
 from skysounder.recording.folders import Archive, Blob, DiskFolder, Folder, check_relative
+from skysounder.recording.foreign import open_foreign
+from skysounder.recording.foreign.converted_wav import mend_converted_wav
 from skysounder.recording.limits import MAX_METADATA_BYTES
-from skysounder.recording.metadata import Document, parse_collection, parse_metadata
+from skysounder.recording.metadata import parse_collection, parse_metadata
 from skysounder.recording.model import ARCHIVE, COLLECTION, DATA, JOURNAL, META, NAMESPACE, RECORDING
-from skysounder.recording.raw import raw_datatype
+from skysounder.recording.stream import Hints, Located, Stream
 
-
-@dataclass
-class Stream:
-    """One SigMF recording, or a raw file. ``label`` names it in messages."""
-
-    metadata: Document
-    data: Blob
-    label: str
-    meta: Blob | None = None
-    journal: Blob | None = None
-
-
-@dataclass
-class Located:
-    """The streams behind one name. ``stale`` lists metadata that does not match the collection's hash."""
-
-    path: Path
-    streams: list[Stream]
-    stale: list[str] = field(default_factory=list)
-    cut_short: bool = False
+# One variable of a file that holds several, as in flight.mat:rx1.
+_VARIABLE = re.compile(r"(.+\.(?:mat|npz)):([^/\\]+)", re.IGNORECASE)
 
 
 def _has_suffix(path: Path | str, suffix: str | tuple[str, ...]) -> bool:
@@ -59,7 +43,10 @@ def _only(names: list[str], source: Path) -> str:
                 f"{source}: holds {len(found)} recordings ({found[0]}, {found[1]}, ...); "
                 f"{'name one of them' if source.is_dir() else 'unpack it and name one of them'}"
             )
-    raise InputError(f"{source}: holds no SigMF metadata; give a .sigmf-collection or .sigmf-meta file")
+    raise InputError(
+        f"{source}: holds no SigMF metadata; give a .sigmf-collection or .sigmf-meta file, or name the "
+        "file of another format itself"
+    )
 
 
 def _entry_file(path: Path) -> Path:
@@ -155,23 +142,24 @@ def _archive(path: Path) -> Located:
     return located
 
 
-def _raw(path: Path, datatype: str | None) -> Located:
-    data = Blob.of_file(path)
-    metadata = {"global": {"core:datatype": raw_datatype(path, datatype)}, "captures": [], "annotations": []}
-    return Located(path, [Stream(metadata, data, str(path))])
-
-
-def locate(path: Path, datatype: str | None = None) -> Located:
-    """Find the streams of a collection, metadata or data file, archive, bare stem, folder or raw file."""
-    path = _entry_file(path)
+def _sigmf(path: Path) -> Located:
     if _has_suffix(path, COLLECTION):
         return _collection(DiskFolder(path.parent), "", Blob.of_file(path))
     if _has_suffix(path, ARCHIVE):
         return _archive(path)
-    if _has_suffix(path, META):
-        meta = Blob.of_file(path)
-        own_data = _beside(path, META, DATA)
-        return Located(
-            path, [_stream(DiskFolder(path.parent), path.name, meta, meta.metadata_bytes(), own_data)]
-        )
-    return _raw(path, datatype)
+    meta, own_data = Blob.of_file(path), _beside(path, META, DATA)
+    return Located(path, [_stream(DiskFolder(path.parent), path.name, meta, meta.metadata_bytes(), own_data)])
+
+
+def locate(path: Path, hints: Hints | None = None) -> Located:
+    """Find the streams of a collection, metadata or data file, archive, bare stem, folder or foreign file."""
+    hints = hints or Hints()
+    if not os.path.lexists(path) and (named := _VARIABLE.fullmatch(str(path))):
+        return open_foreign(_entry_file(Path(named[1])), hints, named[2])
+    path = _entry_file(path)
+    if not _has_suffix(path, (COLLECTION, META, ARCHIVE)):
+        return open_foreign(path, hints)
+    located = _sigmf(path)
+    for stream in located.streams:
+        located.cut_short |= mend_converted_wav(stream, hints)
+    return located

@@ -72,3 +72,28 @@ class Annotation:
     label: str = ""
     comment: str = ""
     channel: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Narrowing:
+    """How a narrow recording was made from a wide one. Frequencies count from the wide one's centre.
+
+    Attributes
+    ----------
+    sample_rate_hz : float
+        The wide recording's.
+    decimation : int
+        That rate over the narrow one.
+    tone_hz : float or None
+        Where the tone was found, to about 100 Hz. ``None`` if it was not.
+    centre_hz : float
+        What became 0 Hz. It lies beside the tone.
+    bandwidth_hz : float
+        The width of the band about that centre which is passed unchanged.
+    """
+
+    sample_rate_hz: float
+    decimation: int
+    tone_hz: float | None
+    centre_hz: float
+    bandwidth_hz: float

@@ -1,173 +1,31 @@
-"""Open any complex SigMF recording, or raw I/Q, as channels of complex64 at one scale."""
+"""Open SigMF, another program's recording or raw I/Q, alone or as the channels of one recording."""
 
 import os
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import Literal
 
 from skysounder.cautions import Caution, collecting, warn
+from skysounder.checks import listed
 from skysounder.errors import InputError
 from skysounder.recording import limits
 from skysounder.recording.annotations import merge_annotations, stream_annotations
-from skysounder.recording.dataset import Dataset
-from skysounder.recording.datatypes import Datatype, parse_datatype
-from skysounder.recording.locate import Located, Stream, locate
-from skysounder.recording.metadata import Document, number, text, whole
-from skysounder.recording.model import CLOSED, NAMESPACE, RECORDING, Annotation, Segment
+from skysounder.recording.dataset import Samples
+from skysounder.recording.joining import join
+from skysounder.recording.locate import locate
+from skysounder.recording.metadata import number, whole
+from skysounder.recording.model import CLOSED, NAMESPACE, RECORDING, Segment
+from skysounder.recording.narrowed import narrow
+from skysounder.recording.opened import Recording
 from skysounder.recording.segments import Captures, build_segments, read_captures
-from skysounder.sample_time import sample_at
+from skysounder.recording.stream import Hints, Located, Stream
+from skysounder.recording.stream_samples import open_samples
 from skysounder.spelling import option
+from skysounder.tables.zones import as_zone
 
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """An opened recording. It holds no open file, so threads can share it and processes can be sent it.
-
-    `open_recording` makes one.
-
-    Attributes
-    ----------
-    path : Path
-        The collection, metadata, archive or raw file that was opened.
-    sample_rate_hz : float
-        Of every channel.
-    channels : int
-        Over all its data files.
-    samples : int
-        The count per channel. Lost samples are not among them.
-    segments : tuple of Segment
-        The runs between gaps and retunes. There is at least one.
-    truncated : bool
-        Whether the data ends early: inside a sample, before the metadata does, before another channel does,
-        or because the writer was cut off.
-    annotations : tuple of Annotation
-        Those of all channels.
-    metadata : dict
-        The first channel's SigMF document.
-    files : tuple of Path
-        Every file that belongs to the recording.
-    cautions : tuple of Caution
-        What was doubtful when it was opened.
-    """
-
-    path: Path
-    sample_rate_hz: float
-    channels: int
-    samples: int
-    segments: tuple[Segment, ...] = field(repr=False)
-    truncated: bool
-    annotations: tuple[Annotation, ...] = field(repr=False)
-    metadata: Document = field(repr=False)
-    files: tuple[Path, ...] = field(repr=False)
-    _datasets: tuple[Dataset, ...] = field(repr=False)
-    cautions: tuple[Caution, ...] = field(default=(), repr=False)
-
-    @property
-    def fields(self) -> dict[str, Any]:
-        """The global fields of our SigMF extension, without their ``skysounder:`` prefix."""
-        prefix, found = f"{NAMESPACE}:", self.metadata["global"]
-        return {key.removeprefix(prefix): value for key, value in found.items() if key.startswith(prefix)}
-
-    @property
-    def simulated(self) -> bool:
-        return self.fields.get("simulated") is True
-
-    @property
-    def truth(self) -> dict[str, Any] | None:
-        """What a simulation put in."""
-        truth = self.fields.get("truth")
-        return truth if isinstance(truth, dict) else None
-
-    @property
-    def description(self) -> str:
-        return text(self.metadata["global"], "core:description")
-
-    @property
-    def frequency_hz(self) -> float | None:
-        """The centre frequency at the first sample."""
-        return self.segments[0].frequency_hz
-
-    @property
-    def start_utc_ns(self) -> int | None:
-        """The first sample's time in UTC nanoseconds since 1970, or ``None`` without a date."""
-        return self.segments[0].utc_ns
-
-    @property
-    def duration_s(self) -> float:
-        """From the first sample to the end of the last, gaps included."""
-        return self.segments[-1].time_s + self.segments[-1].samples / self.sample_rate_hz
-
-    @property
-    def datatype(self) -> str:
-        """How the first channel is stored, such as ``cf32_le``."""
-        return self._datasets[0].datatype.name
-
-    def sample_at(self, time_s: ArrayLike) -> np.ndarray:
-        """How many samples of the file precede each time.
-
-        Parameters
-        ----------
-        time_s : array_like
-            Seconds from the first sample, gaps included.
-
-        Returns
-        -------
-        ndarray
-            int64 of the same shape, from 0 to ``samples``. A time inside a gap gives the first sample after
-            it.
-        """
-        starts_s, starts = np.array([(s.time_s, s.sample_start) for s in self.segments]).T
-        return sample_at(time_s, starts_s, starts, self.sample_rate_hz, self.samples)
-
-    def read(self, start: int, count: int, out: np.ndarray | None = None) -> np.ndarray:
-        """Read samples of every channel. Gaps are not filled.
-
-        Parameters
-        ----------
-        start : int
-            The first sample, counted in the file.
-        count : int
-            How many to read per channel.
-        out : ndarray, optional
-            A complex64 buffer to reuse, of shape (channels, count or more) with contiguous rows. The result
-            is then a view of it.
-
-        Returns
-        -------
-        ndarray
-            complex64 of shape (channels, count), or fewer at the end. Integers are scaled to a full scale of
-            1.
-
-        Raises
-        ------
-        InputError
-            If ``start`` or ``count`` is negative, or ``out`` does not fit.
-        """
-        if start < 0 or count < 0:
-            raise InputError(
-                f"{self.path}: cannot read {count} samples from {start}; neither may be negative"
-            )
-        count = max(0, min(count, self.samples - start))
-        if out is None:
-            out = np.empty((self.channels, count), np.complex64)
-        elif not (
-            out.dtype == np.complex64
-            and out.ndim == 2
-            and out.shape[0] == self.channels
-            and out.shape[1] >= count
-            and out[0].flags.c_contiguous
-        ):
-            raise InputError(
-                f"out must be complex64 of shape ({self.channels}, {count}), with contiguous rows"
-            )
-        row = 0
-        for dataset in self._datasets:
-            dataset.read_into(int(start), out[row : row + dataset.channels, :count])
-            row += dataset.channels
-        return out[:, :count]
+# One file, or one for each channel.
+RecordingName = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def check_sample_rate(sample_rate_hz: float, source: object) -> float:
@@ -193,7 +51,7 @@ def _sample_rate(located: Located, given_hz: float | None) -> float:
     if len(stated) > 1:
         raise InputError(
             f"{located.path}: its channels have different sample rates ({stated[0]:.10g} and "
-            f"{stated[-1]:.10g} Hz); give one .sigmf-meta file at a time"
+            f"{stated[-1]:.10g} Hz); give one file at a time"
         )
     if given_hz is None:
         if not stated:
@@ -209,47 +67,6 @@ def _sample_rate(located: Located, given_hz: float | None) -> float:
             )
         )
     return given_hz
-
-
-def _datatype(stream: Stream, given: str | None) -> Datatype:
-    fields = stream.metadata["global"]
-    name = fields.get("core:datatype") or given
-    if name is None:
-        raise InputError(
-            f"{stream.label}: has no core:datatype; give it with {option('--datatype', 'cf32_le')} or "
-            "the like"
-        )
-    datatype = parse_datatype(name, stream.label)
-    if given is not None and parse_datatype(given, option("--datatype")).name != datatype.name:
-        warn(
-            Caution(
-                "datatype_ignored",
-                f"{stream.label}: read as {datatype.name}, as its metadata says, and not as {given}",
-                "if the metadata is wrong, correct its core:datatype",
-            )
-        )
-    if datatype.name.startswith("ci32") and whole(fields, "sdrangel:rx_bits", stream.label) == 24:
-        warn(
-            Caution(
-                "scale_inferred",
-                f"{stream.label}: full scale is taken as 2^23, inferred from sdrangel:rx_bits",
-                "check a known level before you trust absolute ones",
-            )
-        )
-        return replace(datatype, bits=24)
-    return datatype
-
-
-def open_dataset(stream: Stream, captures: Captures, datatype: str | None = None) -> Dataset:
-    """The samples of one stream."""
-    fields = stream.metadata["global"]
-    channels = whole(fields, "core:num_channels", stream.label)
-    if channels is not None and not 1 <= channels <= limits.MAX_CHANNELS:
-        raise InputError(
-            f"{stream.label}: core:num_channels is {channels}; it must be from 1 to {limits.MAX_CHANNELS}"
-        )
-    trailing_bytes = whole(fields, "core:trailing_bytes", stream.label) or 0
-    return Dataset(stream.data, _datatype(stream, datatype), channels or 1, captures.entries, trailing_bytes)
 
 
 def _all_captures(streams: list[Stream]) -> list[Captures]:
@@ -333,21 +150,34 @@ def _warn(located: Located, recording: Recording) -> None:
 
 
 def open_recording(
-    path: str | os.PathLike[str], *, sample_rate_hz: float | None = None, datatype: str | None = None
+    path: RecordingName,
+    *,
+    sample_rate_hz: float | None = None,
+    datatype: str | None = None,
+    time_zone: str | None = None,
+    tone_hz: float | Literal["auto"] | None = None,
 ) -> Recording:
-    """Open a recording by its collection, metadata, data, archive, bare stem or folder, or raw I/Q.
+    """Open SigMF, a File Meta Sink's file, WAV, ``.sdriq``, ``.npy``, ``.npz``, ``.mat`` or raw I/Q.
 
-    Nothing is read from the data until `Recording.read`, but for a look at the start of a raw file.
+    The samples stay in the file until `Recording.read`. Some are looked at, to check the datatype or to find
+    the tone, and a compressed array is passed through once.
 
     Parameters
     ----------
-    path : str or path
-        Any of those. A folder or an archive must hold one recording.
+    path : str, path, or a list of them
+        SigMF goes by its collection, metadata, data, archive, bare stem or folder; a folder or an archive
+        must hold one recording. ``x.mat:rx`` names one array of several. A list joins single-channel files as
+        the channels of one recording.
     sample_rate_hz : float, optional
-        Supplies the rate, or overrides it with a caution. Raw I/Q needs it.
+        Supplies the rate, or overrides it with a caution. Raw I/Q needs it, unless Gqrx named the file.
     datatype : str, optional
         A complex SigMF datatype such as ``ci16_le``, for files that do not state theirs. By default a raw
         file's follows from its ending, such as ``.c64``, ``.sc16`` or ``.cu8``.
+    time_zone : str, optional
+        Such as ``Europe/Berlin`` or ``+02:00``, for a start that is in local time, as in the names of SDR++.
+    tone_hz : float or "auto", optional
+        Narrow a wide recording to about 32 kS/s, around the tone within 10 kHz of this frequency. It counts
+        from the centre of the band, or is the frequency on the air. ``"auto"`` takes the strongest line.
 
     Returns
     -------
@@ -357,24 +187,33 @@ def open_recording(
     Raises
     ------
     InputError
-        If a file is missing or malformed, the samples are real-valued, or the rate or datatype is unknown.
+        If a file is missing or malformed, the samples are real-valued, the rate or datatype is unknown, or
+        ``tone_hz`` lies outside the band.
 
     Examples
     --------
+    >>> import numpy as np
     >>> np.ones(16_000, np.complex64).tofile("tone.c64")
     >>> recording = open_recording("tone.c64", sample_rate_hz=32e3)
     >>> recording.duration_s, recording.read(0, 100).shape
     (0.5, (1, 100))
     """
+    paths = listed(path)
+    if not 1 <= len(paths) <= limits.MAX_CHANNELS:
+        raise InputError(f"{len(paths)} files cannot be one recording; give 1 to {limits.MAX_CHANNELS}")
+    hints = Hints(datatype, sample_rate_hz, None if time_zone is None else as_zone(time_zone))
     with collecting() as cautions:
-        recording = _open(locate(Path(path), datatype), sample_rate_hz, datatype)
-    return replace(recording, cautions=tuple(cautions))
+        recording = _open(join([locate(Path(each), hints) for each in paths]), sample_rate_hz, datatype)
+    recording = replace(recording, cautions=tuple(cautions))
+    return recording if tone_hz is None else narrow(recording, tone_hz)
 
 
 def _open(located: Located, sample_rate_hz: float | None, datatype: str | None) -> Recording:
-    streams = located.streams
-    captures = _all_captures(streams)
-    datasets = [open_dataset(*pair, datatype) for pair in zip(streams, captures, strict=True)]
+    streams, captures, datasets = located.streams, list[Captures](), list[Samples]()
+    for stream, first_reading in zip(streams, _all_captures(streams), strict=True):
+        dataset, placed = open_samples(stream, first_reading, datatype)
+        datasets.append(dataset)
+        captures.append(placed)
     channels = sum(dataset.channels for dataset in datasets)
     if channels > limits.MAX_CHANNELS:
         raise InputError(f"{located.path}: has more than {limits.MAX_CHANNELS} channels; list fewer of them")
@@ -410,6 +249,6 @@ def _open(located: Located, sample_rate_hz: float | None, datatype: str | None) 
     return recording
 
 
-def as_recording(given: Recording | str | os.PathLike[str]) -> Recording:
+def as_recording(given: Recording | RecordingName) -> Recording:
     """``given``, opened if it is a path."""
     return given if isinstance(given, Recording) else open_recording(given)

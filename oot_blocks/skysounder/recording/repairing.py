@@ -10,13 +10,15 @@ from typing import Any
 
 from skysounder.errors import InputError
 from skysounder.recording import model
+from skysounder.recording.band_edges import EDGE_KEYS, BandEdges
 from skysounder.recording.ledger import metadata_text, stream_entry
-from skysounder.recording.locate import Stream, locate
+from skysounder.recording.locate import locate
 from skysounder.recording.locking import try_lock
-from skysounder.recording.metadata import parse_collection, parse_json, whole
+from skysounder.recording.metadata import number, parse_collection, parse_json, whole
 from skysounder.recording.model import NAMESPACE
-from skysounder.recording.reader import open_dataset
 from skysounder.recording.segments import read_captures
+from skysounder.recording.stream import Stream
+from skysounder.recording.stream_samples import open_dataset
 from skysounder.writing import to_json, write_atomically
 
 _STATE = f"{NAMESPACE}:state"
@@ -62,6 +64,20 @@ def _inside(entries: list[dict[str, Any]], samples: int, label: str) -> list[dic
     return [entry for _, entry in sorted(kept, key=lambda item: item[0])]
 
 
+def _with_edges(annotations: list[dict[str, Any]], stream: Stream) -> list[str]:
+    """As JSON. Those that come from the journal get their frequency edges here."""
+    tunings = [(c.sample_start, c.frequency_hz) for c in read_captures(stream.metadata, stream.label).entries]
+    rate_hz = number(stream.metadata["global"], "core:sample_rate", stream.label)
+    edges, texts = BandEdges(tunings, rate_hz or 0), []
+    for entry in annotations:
+        start, count = (whole(entry, f"core:sample_{key}", stream.label) or 0 for key in ("start", "count"))
+        is_done = not (rate_hz and entry) or any(key in entry for key in EDGE_KEYS)
+        texts.append(
+            json.dumps(entry) if is_done else edges.added_to(json.dumps(entry), start, start + count)
+        )
+    return texts
+
+
 @dataclass(frozen=True)
 class _Mending:
     """One stream's new metadata and data size, where they change."""
@@ -94,7 +110,7 @@ def _plan(stream: Stream, accept_changed_data: bool) -> _Mending:
     fields |= {_STATE: model.REPAIRED, f"{NAMESPACE}:samples": dataset.samples, "core:sha512": digest}
     captures = _inside(stream.metadata["captures"], max(0, dataset.samples - 1), stream.label)
     annotations = _inside(stream.metadata["annotations"], dataset.samples, stream.label)
-    content = metadata_text(fields, list(map(json.dumps, captures)), list(map(json.dumps, annotations)))
+    content = metadata_text(fields, list(map(json.dumps, captures)), _with_edges(annotations, stream))
     return _Mending(stream, dataset.samples, size, content.encode(), changes)
 
 

@@ -54,8 +54,13 @@ def _rounding_ns(dates: list[str]) -> int:
     return int(10 ** (9 - min(written, max(used, 3))))
 
 
-def read_captures(metadata: Document, source: object) -> Captures:
-    """The captures in file order."""
+def counts_from(offset: int, starts: list[int]) -> bool:
+    """Whether indices can be absolute. The standard calls them both that and relative to the file."""
+    return min(starts, default=offset) >= offset
+
+
+def read_captures(metadata: Document, source: object, samples: int | None = None) -> Captures:
+    """The captures in file order. ``samples`` in the file, if known, helps to tell how they count."""
     entries, dates, claimed = [], [], 0
     for entry in metadata["captures"]:
         start = whole(entry, "core:sample_start", source)
@@ -73,12 +78,16 @@ def read_captures(metadata: Document, source: object) -> Captures:
             )
         )
     entries.sort(key=lambda capture: capture.sample_start)
-    # The standard calls indices both absolute and file-relative. Absolute ones cannot lie below the offset.
     offset = whole(metadata["global"], "core:offset", source) or 0
-    if not entries or entries[0].sample_start < offset:
+    starts = [capture.sample_start for capture in entries]
+    # Some programs leave the first at 0 and count the others from the offset.
+    is_beyond = samples is not None and claimed > samples and counts_from(offset, [s for s in starts if s])
+    if not (is_beyond or counts_from(offset, starts)):
         offset = 0
     if offset:
-        entries = [replace(capture, sample_start=capture.sample_start - offset) for capture in entries]
+        entries = [
+            replace(capture, sample_start=max(0, capture.sample_start - offset)) for capture in entries
+        ]
     return Captures(entries or [Capture(0)], _rounding_ns(dates), claimed - offset, offset)
 
 
