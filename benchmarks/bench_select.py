@@ -1,17 +1,24 @@
-"""The selectors: regret against an oracle over simulated hovers, and the time that one selection takes."""
+"""The selectors: regret against an oracle over simulated hovers, the time of a selection, and a long file."""
 
+import json
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 
 from benchmarks import Result
-from skysounder.beams import METHODS, select
+from skysounder.beams import METHODS, append_sweep, select
 from skysounder.models.hover import GPS, RTK
 from skysounder.simulation.sweep import SimulatedLink
 from skysounder.simulation.sweep_trials import CASES, FAST_SWEEP_S, observe, regrets
 
 TRIALS = 1000
 TIMED_SWEEPS = 200
+LOGGED_SWEEPS = 20_000
 MOST_REGRET_DB = {GPS: 1.0, RTK: 0.25}
 
 
@@ -43,6 +50,43 @@ def _times() -> Iterator[Result]:
         yield Result(what, median_s / FAST_SWEEP_S, "ratio", at_most=0.1)
 
 
+def _write_log(path: Path) -> None:
+    """A week of a controller's sweeps: 50 different ones, over and over under new ids."""
+    link, bodies = SimulatedLink(seed=0), []
+    for number in range(50):
+        path.unlink(missing_ok=True)
+        append_sweep(path, replace(link.sweep(30.0 * number), sweep_id="ID", distance_m=6.0, utc_ns=10**18))
+        header, _, body = path.read_bytes().partition(b"\n")
+        bodies.append(body)
+    with path.open("wb") as file:
+        file.write(header + b"\n")
+        for number in range(1, LOGGED_SWEEPS + 1):
+            file.write(bodies[number % len(bodies)].replace(b"ID,", b"%d," % number))
+
+
+def _one_of_many() -> Iterator[Result]:
+    with tempfile.TemporaryDirectory() as scratch:
+        _write_log(path := Path(scratch) / "sweeps.csv")
+        for which, flags in ((LOGGED_SWEEPS, []), (777, ["--sweep-id", "777"])):
+            began = time.perf_counter()
+            command = [sys.executable, "-m", __name__, "select", str(path), "--json", *flags]
+            *result, peak_kb = subprocess.check_output(command, stderr=subprocess.DEVNULL).splitlines()
+            seconds = time.perf_counter() - began
+            assert json.loads(b"".join(result))["sweep_id"] == str(which)
+            what = f"select, sweep {which} of {LOGGED_SWEEPS} in {path.stat().st_size / 1e9:.1f} GB"
+            yield Result(f"{what}: peak memory", int(peak_kb) * 1024 / 1e6, "MB", at_most=300)
+            yield Result(f"{what}: the whole command", seconds, "s", at_most=10)
+
+
 def run(trials: int = TRIALS) -> Iterator[Result]:
     yield from _times()
+    yield from _one_of_many()
     yield from _regrets(trials)
+
+
+if __name__ == "__main__":
+    from skysounder_apps.cli import main
+
+    assert main(sys.argv[1:]) == 0
+    # Unlike getrusage's, this high-water mark is not inherited from the parent.
+    print(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])

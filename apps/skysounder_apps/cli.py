@@ -81,7 +81,8 @@ def _dispatch(argv: Sequence[str]) -> int:
     out = getattr(args, "out", None)
     with (
         collecting(with_workers=True) as args.heard,
-        contextlib.nullcontext() if out is None else outlasting_stdout(),
+        # A capture's exit code tells how the run went, whatever became of stdout.
+        contextlib.nullcontext() if out is None or argv[0] == "capture" else outlasting_stdout(),
         claimed(argv[0], out),
     ):
         return int(args.run(args))

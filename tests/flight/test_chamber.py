@@ -224,7 +224,7 @@ def test_a_positioner_s_jitter_and_a_file_that_states_nothing_make_no_new_plane(
 @pytest.mark.parametrize(
     ("header", "second", "message"),
     [
-        ("theta", 30, "elevation_deg or zenith_deg"),
+        ("theta", 30, "--column elevation_deg=theta or zenith_deg=theta"),
         ("elevation", 120, "from -90 to 90"),
         ("el", "", "has no elevation"),
     ],

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from skysounder_apps.options import given
+from skysounder_apps.options.columns import add_column_option
 from skysounder_apps.options.link import add_frequency_option
 from skysounder_apps.output import print_json, results_in
 from skysounder_apps.terminal import print_table, say
@@ -46,6 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--nose-deg", type=float, default=0.0, metavar="DEG", help="the azimuth in the file that is the nose"
     )
     parser.add_argument("--anticlockwise", action="store_true", help="the file's azimuth runs anticlockwise")
+    add_column_option(
+        parser,
+        "name a column by its heading, or by its number from 1. Keys: azimuth_deg, power_db, mount, "
+        "polarisation, frequency_hz, elevation_deg or zenith_deg; a key may give another unit, as "
+        "azimuth_rad",
+    )
     add_frequency_option(parser, "each in the files, apart")
     parser.add_argument("--elevation-deg", type=float, metavar="DEG", help="use only the cuts at this one")
     parser.add_argument("--published", action="store_true", help="add the published values to the report")
@@ -57,7 +64,9 @@ def run(args: argparse.Namespace) -> int:
     from skysounder_apps.terminal.chamber import difference_sentences, mount_table
 
     study = study_chamber(
-        *args.files, **given(args, "nose_deg", "anticlockwise", "frequency_hz", "elevation_deg")
+        *args.files,
+        columns=dict(args.column),
+        **given(args, "nose_deg", "anticlockwise", "frequency_hz", "elevation_deg"),
     )
     warn_of(study.cautions, args.heard, about=", ".join(map(str, args.files)))
     summary, files = study.document(), _pattern_files(study)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from skysounder.errors import InputError
 from skysounder_apps.options import given
+from skysounder_apps.options.columns import add_column_option
 from skysounder_apps.options.link import (
     add_frequency_option,
 )
@@ -27,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("csv", type=Path, nargs="?", metavar="CSV", help="sweeps, or a table of distance and path_loss")
     add("--out", type=Path, metavar="DIR", help="write summary.json, points.csv, report.html and figures/")
     add("--no-report", action="store_true", help="with --out, leave out the report and its figures")
+    add_column_option(
+        parser,
+        "name a column by its heading, or by its number from 1. Keys: distance_m, path_loss_db, prx_dbm, "
+        "eirp_dbm, altitude_m, frequency_hz, tx_beam, rx_beam, sweep_id; a key may give another unit, as "
+        "distance_ft",
+    )
     add_frequency_option(parser, "the file's, else 60.48e9")
     add("--eirp-dbm", type=float, metavar="P", help="for a file that has received power and no loss")
     add(
@@ -53,6 +60,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--distance-m, --height-m and --draws are for --model; a file holds its own places")
     if args.csv is None and args.out is not None:
         raise InputError("--out is for fitting a file; use --json to keep a model's answer")
+    if args.csv is None and args.column:
+        raise InputError("--column is for fitting a file; leave it out")
     if args.csv is not None:
         _fit(args)
     elif args.model == "list":
@@ -72,6 +81,7 @@ def _fit(args: argparse.Namespace) -> None:
         args.csv,
         codebook=codebook,
         rx_codebook=rx_codebook,
+        columns=dict(args.column),
         **given(args, "frequency_hz", "eirp_dbm", "ranks", "confidence", "altitude_step_m", "base_height_m"),
     )
     warn_of(study.cautions, args.heard)

@@ -12,6 +12,7 @@ from skysounder.models import elevation_published
 from skysounder.models.chamber import POLARISATIONS, Cut, Sweeps
 from skysounder.studies.chamber import ChamberStudy, PlaneResults
 from skysounder_apps.reports.figures import line_style, new_figure
+from skysounder_apps.reports.fonts import drawn_width
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import number, printable
 from skysounder_apps.terminal.chamber import difference_sentences, mount_table
@@ -131,7 +132,7 @@ def _legend(figure: Any, labels: Mapping[str, str], styles: Mapping[str, Any]) -
 
     # A space first, since matplotlib hides a label that starts with an underscore.
     texts = [f" {printable(label)}" for label in labels.values()]
-    columns = max(1, min(4, 100 // (max(map(len, texts)) + 6)))
+    columns = max(1, min(4, 100 // (max(map(drawn_width, texts)) + 6)))
     handles = [Line2D([], [], **styles[name]) for name in labels]
     figure.legend(handles, texts, loc="lower center", ncols=columns, frameon=False)
     share = 0.05 * math.ceil(len(texts) / columns) + 0.03

@@ -2,6 +2,7 @@
 
 import contextlib
 from functools import cache
+from itertools import groupby
 from typing import Any
 
 from matplotlib import font_manager
@@ -12,6 +13,7 @@ from matplotlib.text import Text
 
 from skysounder.cautions import Caution
 from skysounder.writing import legible
+from skysounder_apps.terminal import text_width
 
 _MOST_SHOWN = 12
 
@@ -56,7 +58,17 @@ def _fallbacks(letters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
 
 
 def _spelled(text: str, missing: frozenset[str]) -> str:
-    return "".join(f"<U+{ord(letter):04X}>" if letter in missing else letter for letter in legible(text))
+    runs = ((lacks, "".join(run)) for lacks, run in groupby(legible(text), missing.__contains__))
+    return "".join(f"<U+{' '.join(f'{ord(c):04X}' for c in run)}>" if lacks else run for lacks, run in runs)
+
+
+def _fallbacks_for(text: str) -> tuple[list[str], frozenset[str]]:
+    return _fallbacks(frozenset(letter for letter in legible(text) if letter > "~"))
+
+
+def drawn_width(text: str) -> int:
+    """About how many Latin letters' room a label will take."""
+    return text_width(_spelled(text, _fallbacks_for(text)[1]))
 
 
 def has_cff_outlines(figure: Figure) -> bool:
@@ -71,7 +83,7 @@ def fit_fonts(figure: Figure) -> Caution | None:
     ticks = {axis: [label.get_text() for label in axis.get_ticklabels()] for axis in figure.findobj(Axis)}
     texts = figure.findobj(Text)
     written = "".join(text.get_text() for text in texts)
-    families, missing = _fallbacks(frozenset(letter for letter in legible(written) if letter > "~"))
+    families, missing = _fallbacks_for(written)
     if not (families or missing or written != legible(written)):
         return None
     for axis, labels in ticks.items():

@@ -102,19 +102,21 @@ def _as_shown(cell: object) -> str:
     return printable(cell).encode(encoding, "backslashreplace").decode(encoding)
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
     """A Chinese or Japanese character takes two columns, and a combining accent none."""
     if text.isascii():
         return len(text)
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text)
+    return sum(
+        1 + (unicodedata.east_asiantext_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text
+    )
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
     """Aligned columns on stdout. The first ``left`` columns are text, and the rest align right."""
     cells = [[_as_shown(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
-        gaps = (" " * (width - _width(cell)) for width, cell in zip(widths, row, strict=True))
+        gaps = (" " * (width - text_width(cell)) for width, cell in zip(widths, row, strict=True))
         padded = (row[i] + gap if i < left else gap + row[i] for i, gap in enumerate(gaps))
         emit("  ".join(padded).rstrip())

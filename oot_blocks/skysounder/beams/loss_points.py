@@ -1,6 +1,6 @@
 """Path-loss points from a file: one for each sweep, or for each row of a plain table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,8 @@ from skysounder.beams.ranking import ranked_rows
 from skysounder.beams.sweep import Sweep
 from skysounder.beams.sweep_file import (
     DISTANCE,
-    KNOWN_COLUMNS,
     LOSS,
+    QUANTITIES,
     read_levels,
     read_places,
     stored_sweeps,
@@ -24,8 +24,9 @@ from skysounder.beams.sweep_log import StoredSweep
 from skysounder.cautions import Caution, warn
 from skysounder.checks import within
 from skysounder.errors import InputError
+from skysounder.flight.named_columns import read_named
 from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
-from skysounder.tables import Table, read_table
+from skysounder.tables import Table
 
 __all__ = ["LossPoints", "read_loss_points"]
 
@@ -159,6 +160,7 @@ def read_loss_points(
     codebook: Codebook | None = None,
     rx_codebook: Codebook | None = None,
     eirp_dbm: float | None = None,
+    columns: Mapping[str, str | int] | None = None,
 ) -> LossPoints:
     """Read a sweep file, or a plain table of ``distance`` and ``path_loss``.
 
@@ -171,6 +173,8 @@ def read_loss_points(
     eirp_dbm : float, optional
         From -100 to 200. A file that has received power and no loss needs this, or else an ``eirp`` column:
         the loss is then EIRP less power. It is ignored if the file has losses.
+    columns : mapping of str to str or int, optional
+        Our name for a column, such as ``distance_m``, and its heading in the file or its number from 1.
 
     Returns
     -------
@@ -184,9 +188,9 @@ def read_loss_points(
     """
     if eirp_dbm is not None:
         within("the EIRP", eirp_dbm, -100, 200, "dBm")
-    if stored := stored_sweeps(path, codebook, rx_codebook, placed=False):
+    if not columns and (stored := stored_sweeps(path, codebook, rx_codebook, placed=False)):
         return _from_stored(stored, str(path), eirp_dbm)
-    table = read_table(path, expect=KNOWN_COLUMNS)
+    table = read_named(path, columns, QUANTITIES)
     table.require(*DISTANCE)
     levels = read_levels(table, eirp_dbm)
     if levels["path_loss_db"] is None:

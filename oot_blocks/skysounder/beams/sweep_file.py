@@ -1,7 +1,7 @@
 """Read sweep CSV files: those of the Terragraph channel sounder, and the ones that we append to."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from skysounder.beams.sweep_writer import COLUMNS
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.flight.conditions import carriers_hz
-from skysounder.tables import NO_TIME, Table, read_table
+from skysounder.flight.named_columns import read_named
+from skysounder.tables import NO_TIME, Table
 
 MAX_SWEEPS = 200_000
 
@@ -39,6 +40,13 @@ KNOWN_COLUMNS = (
 
 _TIME = ("time_utc", "datetime_utc", "timestamp_utc")
 _AXES = ("x_m", "y_m", "z_m")
+QUANTITIES = (
+    *((name,) for name in ("tx_beam", "rx_beam", "sweep_id")),
+    *(POWER, LOSS, DISTANCE, ALTITUDE, FREQUENCY, _TIME),
+    *((name,) for name in ("eirp_dbm", "tx_deg", "rx_deg", "tx_elevation_deg", "rx_elevation_deg", *_AXES)),
+)
+# Enough of our columns to know a file of ours by.
+_OWN_COLUMNS = COLUMNS[:9]
 _MADE_UP_ID = re.compile(r"(?:(?:^|-)[dhfg](?:nan|-?[0-9.]+(?:e[+-][0-9]+)?))+")
 _PLACE_STEP_M = 0.5
 _HOVER_SPAN_M = 2.0
@@ -233,7 +241,7 @@ def sweeps_in(
             sweeps.append(Sweep(tx_beam[rows], rx_beam[rows], sweep_id=sweep_id, **fields))
         except InputError as error:
             raise InputError(f"{table.source}: {error}") from None
-    return _whole_in(table, sweeps) if all(map(table.has, COLUMNS)) else sweeps
+    return _whole_in(table, sweeps) if all(map(table.has, _OWN_COLUMNS)) else sweeps
 
 
 def _whole_in(table: Table, sweeps: list[Sweep]) -> list[Sweep]:
@@ -311,11 +319,12 @@ def open_sweeps(
     rx_codebook: Codebook | None = None,
     date_order: str | None = None,
     timed: bool = True,
+    columns: Mapping[str, str | int] | None = None,
 ) -> Sequence[Sweep | StoredSweep]:
     """As `read_sweeps`, but those of a file that we wrote stay on disk until `whole_sweeps` reads them."""
-    stored = stored_sweeps(path, codebook, rx_codebook, date_order=date_order, timed=timed)
+    stored = [] if columns else stored_sweeps(path, codebook, rx_codebook, date_order=date_order, timed=timed)
     return stored or _sweeps_of(
-        read_table(path, expect=KNOWN_COLUMNS), codebook, rx_codebook, date_order, timed
+        read_named(path, columns, QUANTITIES), codebook, rx_codebook, date_order, timed
     )
 
 
@@ -326,6 +335,7 @@ def read_sweeps(
     rx_codebook: Codebook | None = None,
     date_order: str | None = None,
     timed: bool = True,
+    columns: Mapping[str, str | int] | None = None,
 ) -> list[Sweep]:
     """The sweeps of a CSV file, in its order.
 
@@ -344,6 +354,8 @@ def read_sweeps(
         How to read dates such as 01/02/2024. By default the file's dates must settle it, or it is refused.
     timed : bool
         If false the times are left unread, so their spelling cannot matter.
+    columns : mapping of str to str or int, optional
+        Our name for a column, such as ``tx_beam``, and its heading in the file or its number from 1.
 
     Returns
     -------
@@ -357,5 +369,7 @@ def read_sweeps(
         If a column is missing, a value is out of range, a beam is not in its codebook, or the sweeps are too
         many or cannot be told apart.
     """
-    found = open_sweeps(path, codebook=codebook, rx_codebook=rx_codebook, date_order=date_order, timed=timed)
+    found = open_sweeps(
+        path, codebook=codebook, rx_codebook=rx_codebook, date_order=date_order, timed=timed, columns=columns
+    )
     return list(whole_sweeps(found))

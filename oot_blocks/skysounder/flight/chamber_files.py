@@ -1,7 +1,8 @@
 """Azimuth sweeps from a chamber, and the effective pattern file that is made from them."""
 
+import shlex
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.flight import conditions
+from skysounder.flight.named_columns import read_named
 from skysounder.models.chamber import BARE, POLARISATIONS, Cut, EffectivePattern, disagreement
 from skysounder.tables import Table, read_table
 from skysounder.tables.names import fold
@@ -25,6 +27,15 @@ MAX_LEVEL_DB = 300.0
 _AZIMUTHS = ("azimuth_deg", "az_deg")
 _POWERS = ("power_db", "level_db", "gain_db")
 _POLARISATIONS = ("polarisation", "polarization")
+_QUANTITIES = (
+    _AZIMUTHS,
+    _POWERS,
+    ("mount",),
+    _POLARISATIONS,
+    ("frequency_hz", "freq_hz"),
+    ("elevation_deg", "elev_deg", "el_deg"),
+    ("zenith_deg",),
+)
 _MOST_NAMED = 8
 
 
@@ -133,8 +144,8 @@ def _cut(readings: list[_Reading], plane: Plane, *, explain: bool) -> Cut:
         remedy = "if they are different cuts, add elevation_deg or frequency_hz, or give each its own mount"
         if column:
             remedy = (
-                f"they differ in {column!r:.40}: name it elevation_deg or frequency_hz if it is one, or else "
-                "give each its own mount"
+                f"they differ in {column!r:.40}: if that is the elevation or the frequency, say so as in "
+                f"--column elevation_deg={shlex.quote(column[:40])}, or else give each its own mount"
             )
         warn(Caution("repeats_differ", text, remedy))
     return Cut.from_points(azimuth_deg, power_db)
@@ -154,13 +165,13 @@ def _is_wanted(plane: Plane, wanted: Plane) -> bool:
 
 
 def read_planes(
-    paths: Sequence[str | Path], wanted: Plane
+    paths: Sequence[str | Path], wanted: Plane, columns: Mapping[str, str | int] | None
 ) -> tuple[dict[Plane, dict[tuple[str, str], Cut]], bool]:
     """As `read_chamber`, with the cuts of each plane apart. ``wanted`` may narrow the planes."""
     readings: list[_Reading] = []
     spellings, simulated, source = {BARE: BARE}, False, ", ".join(map(str, paths))
     for path in paths:
-        table = read_table(path, expect=(*_AZIMUTHS, "mount", *_POWERS, *_POLARISATIONS))
+        table = read_named(path, columns, _QUANTITIES)
         simulated |= any(fold(line).lstrip('#%" ').startswith("simulated") for line in table.preamble)
         readings += _readings(table, spellings)
     grouped: dict[Plane, dict[tuple[str, str], list[_Reading]]] = {}
@@ -185,7 +196,10 @@ def read_planes(
 
 
 def read_chamber(
-    *paths: str | Path, frequency_hz: float | None = None, elevation_deg: float | None = None
+    *paths: str | Path,
+    frequency_hz: float | None = None,
+    elevation_deg: float | None = None,
+    columns: Mapping[str, str | int] | None = None,
 ) -> tuple[dict[tuple[str, str], Cut], bool]:
     """Read azimuth sweeps that were measured in a chamber, at one frequency and one elevation.
 
@@ -199,6 +213,8 @@ def read_chamber(
         ``polarisation``. The mount is ``bare`` or one of up to 12 names, and the polarisation VV, HH or VH.
     frequency_hz, elevation_deg : float, optional
         Which cuts to read, from files that hold several frequencies or elevations.
+    columns : mapping of str to str or int, optional
+        Our name for a column, such as ``azimuth_deg``, and its heading in the file or its number from 1.
 
     Returns
     -------
@@ -213,7 +229,7 @@ def read_chamber(
         If a file cannot be read, lacks a column or holds a value out of range, or if the cuts are at several
         frequencies or elevations and none is chosen.
     """
-    planes, simulated = read_planes(paths, Plane(frequency_hz, elevation_deg))
+    planes, simulated = read_planes(paths, Plane(frequency_hz, elevation_deg), columns)
     if len(planes) > 1:
         raise InputError(
             f"{', '.join(map(str, paths))}: has cuts at {listed(list(planes))}; choose with frequency_hz and "

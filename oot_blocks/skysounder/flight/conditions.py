@@ -1,6 +1,7 @@
 """The carrier and the elevation at which a table's rows were measured, under their usual names."""
 
 import re
+import shlex
 
 import numpy as np
 
@@ -93,16 +94,18 @@ def _from_theta(table: Table, column: str, theta_deg: np.ndarray) -> np.ndarray 
         return None
     if "tilt" not in column.lower() and (low < -1) != (high > 91):
         return theta_deg if low < -1 else 90 - theta_deg
+    heading = shlex.quote(column)
     raise InputError(
         f"{table.source}: its cuts differ in {column}, which may count from the horizon or from the zenith; "
-        "name that column elevation_deg or zenith_deg"
+        f"give --column elevation_deg={heading} or zenith_deg={heading}"
     )
 
 
 def elevations_deg(table: Table) -> np.ndarray | None:
     """Each row's elevation above the horizon, or ``None`` if the table names none."""
     for pattern in (_ELEVATION, _ZENITH, _THETA):
-        for column, match in _found(table, pattern, "deg")[:1]:
+        found = sorted(_found(table, pattern, "deg"), key=lambda pair: pair[1][0] != "elevation")
+        for column, match in found[:1]:
             read_deg = _numbers(table, column, match, "deg")
             if pattern is _THETA:
                 values_deg = _from_theta(table, column, read_deg)

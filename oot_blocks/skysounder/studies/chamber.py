@@ -1,7 +1,7 @@
 """Everything that `chamber` works out from azimuth sweeps."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -162,6 +162,7 @@ def study_chamber(
     anticlockwise: bool = False,
     frequency_hz: float | None = None,
     elevation_deg: float | None = None,
+    columns: Mapping[str, str | int] | None = None,
 ) -> ChamberStudy:
     """Body loss and XPD of each mount from a chamber's sweeps, as the ``chamber`` command gives them.
 
@@ -177,6 +178,8 @@ def study_chamber(
         Whether the files' azimuth runs anticlockwise.
     frequency_hz, elevation_deg : float, optional
         Use only the cuts at this frequency, or at this elevation. By default all are used.
+    columns : mapping of str to str or int, optional
+        Our name for a column, such as ``azimuth_deg``, and its heading in the file or its number from 1.
 
     Returns
     -------
@@ -192,7 +195,9 @@ def study_chamber(
     source, sense = ", ".join(map(str, paths)), -1 if anticlockwise else 1
 
     def set_up() -> ChamberStudy:
-        read, simulated = read_planes([Path(path) for path in paths], Plane(frequency_hz, elevation_deg))
+        read, simulated = read_planes(
+            [Path(path) for path in paths], Plane(frequency_hz, elevation_deg), columns
+        )
         planes, where = {}, ""
         try:
             for plane, cuts in read.items():

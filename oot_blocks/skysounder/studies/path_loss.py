@@ -1,7 +1,7 @@
 """Everything that `pathloss` works out: the fits to a file, or a published model's answer."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -120,6 +120,7 @@ def study_path_loss(
     base_height_m: float | None = None,
     codebook: Codebook | str | Path | None = None,
     rx_codebook: Codebook | str | Path | None = None,
+    columns: Mapping[str, str | int] | None = None,
 ) -> PathLossStudy:
     """Fit path-loss models to a file, as the ``pathloss`` command does.
 
@@ -141,6 +142,8 @@ def study_path_loss(
         For the standards: the other end's height, if it is not as high as the drone.
     codebook, rx_codebook : Codebook, name or path, optional
         The beams' angles. By default the file's own, else the sounder's.
+    columns : mapping of str to str or int, optional
+        Our name for a column, such as ``distance_m``, and its heading in the file or its number from 1.
 
     Returns
     -------
@@ -159,6 +162,7 @@ def study_path_loss(
             codebook=as_codebook(codebook),
             rx_codebook=as_codebook(rx_codebook),
             eirp_dbm=eirp_dbm,
+            columns=columns,
         )
         survey = fit_survey(
             points,

@@ -14,7 +14,7 @@ from skysounder.cautions import Caution
 from skysounder.errors import InputError
 
 SAME_DISTANCE = 0.1
-MAX_POOLED_READINGS = 2_000_000
+MAX_POOLED_READINGS = 1_000_000
 _SAME_ALTITUDE_M = 0.5
 
 _Found = Sequence[Sweep | StoredSweep]
