@@ -58,7 +58,10 @@ def test_the_corrected_interval_covers_the_truth_and_the_raw_one_need_not(rng, k
     # Nor is it needlessly wide: about 2.3 deviations each way, and 2 % of the noise. The jackknife's are the
     # moment K's, which are up to 1.3 times larger, and 40 trials know a deviation to 20 %.
     of_noise_db = 4.34 * 0.02 * 10 ** (-snr_db / 10) * (1 + 10 ** (k_db / 10))
-    assert np.median(high - low) < 2 * 2.3 * 1.3 * 1.2 * np.std([c.k_corrected_db for c in channels]) + 2 * of_noise_db
+    assert (
+        np.median(high - low)
+        < 2 * 2.3 * 1.3 * 1.2 * np.std([c.k_corrected_db for c in channels]) + 2 * of_noise_db
+    )
     assert all(channel.k_interval_db[1] < k_db for channel in channels) == (snr_db < 10)
 
 

@@ -106,9 +106,7 @@ def text_width(text: str) -> int:
     """A Chinese or Japanese character takes two columns, and a combining accent none."""
     if text.isascii():
         return len(text)
-    return sum(
-        1 + (unicodedata.east_asiantext_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text
-    )
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") - bool(unicodedata.combining(c)) for c in text)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 1) -> None:
