@@ -96,3 +96,14 @@ def test_a_column_of_codes_is_not_taken_for_true_and_false(tmp_path, caplog):
     log = read_log(save(tmp_path, Flight(before_m=0, after_m=0).csv(armed=1 + F.armed)))
     assert log.flying is None
     assert "left out" in caplog.text
+
+
+def test_a_log_that_begins_armed(tmp_path):
+    assert len(find_hovers(read_log(save(tmp_path, F.csv(armed=1 * (F.time_s < 85)))))) == 1
+
+
+def test_a_receiver_s_log_takes_the_ground_from_the_autopilot_s(tmp_path):
+    autopilot = read_log(save(tmp_path, F.dataflash("LAND")))
+    receiver = track(F.time_s, up=500 + F.up, datum="ellipsoid")
+    for log in (receiver, receiver.above_takeoff()):
+        assert len(find_hovers(log)) > len(find_hovers(log.with_attitude(autopilot))) == 1

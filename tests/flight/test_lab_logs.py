@@ -102,6 +102,7 @@ SAVED = {
     "in cp1252": lambda text: text.encode("cp1252"),
     "under a title": lambda text: "Flight 4, the roof\n\n" + text.replace("\n", "\n\n"),
     "with semicolons": lambda text: text.replace(",", ";"),
+    "with a last separator": lambda text: text.replace("\n", ",\n"),
     "with tabs": lambda text: text.replace(",", "\t"),
 }
 
@@ -257,6 +258,9 @@ def test_positions_in_1e7_degrees(read, key, scale):
         (sentence("GNRMC,120000.00,V,,,,,,,010624,,,N,V") + gga("120000.00", quality=0), "never had a fix"),
         (sentence("GNRMC,120000.00,V,,,,,,,010624,,,N,V"), "never had a fix"),
         (gga("120000.00").partition("*")[0], "checksums"),
+        ("timestamp,time_utc_usec,lat,lon,alt\n1,1.71724E+15,47,8,5\n2,1.71724E+15,47,8,5\n", "rounded"),
+        ("timestamp,time_utc_usec,lat,lon,alt\n1,1717243200000000,47.1,8.1,5\n", "not in 1e-7 degrees"),
+        (F.csv(latitude=[""] * 500), "the column latitude is empty"),
         (px4_csv(F.gps_topic(fix=0)), "never had a fix"),
         (F.csv(latitude=100 * F.latitude, longitude=100 * F.longitude), "not minutes or metres"),
         (F.csv(latitude=F.longitude + 100, longitude=F.latitude), "swap"),

@@ -10,7 +10,7 @@ import numpy as np
 
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
-from skysounder.flight.ground import MAX_DRIFT_M, parked_at_ends
+from skysounder.flight.ground import MAX_DRIFT_M
 from skysounder.flight.log_file import LogFile, as_log_file
 from skysounder.flight.logs import (
     ardupilot,
@@ -26,7 +26,7 @@ from skysounder.flight.logs import (
     ulog,
 )
 from skysounder.flight.logs.csv_times import zone_ignored
-from skysounder.flight.track import Track, without_spikes
+from skysounder.flight.track import Track, parked_by_drift, without_spikes
 from skysounder.tables import decode_text
 
 MAX_LOG_BYTES = 1024 * 2**20
@@ -215,9 +215,8 @@ def _on_ground_marked(track: Track) -> Track:
         text = f"it says that it never flew, yet its height spans {np.ptp(track.height_m):.0f} m"
         remedy = "if this autopilot was only carried, write it as a plain log and remove the flying column"
         cautions += (Caution("never_flying", text, remedy),)
-    if flying is None and track.datum == "takeoff":
-        tilts_deg = [tilt for tilt in (track.pitch_deg, track.roll_deg) if tilt is not None]
-        parked = parked_at_ends(track.time_s, track.enu_m(), track.height_m, tilts_deg) & track.airborne()
+    if flying is None:
+        parked = parked_by_drift(track) & track.airborne()
         parked_s = np.diff(track.time_s)[parked[1:]].sum()
         if parked_s >= _NOTABLE_PARKING_S:
             flying = track.airborne() & ~parked

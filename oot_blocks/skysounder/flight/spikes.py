@@ -12,7 +12,7 @@ from skysounder.units import wrap_deg
 
 _MIN_ROWS = 8
 _VELOCITY_STEPS, _SCATTER_STEPS = 5, 20  # on each side
-_JUMP_SIGMAS = 6.0
+_JUMP_SIGMAS, _LEAST_SIGMA_M = 6.0, 0.03
 _SIGMAS_PER_MAD = 1.4826
 # The least jump grows with the time between rows, in which a gust can move the drone that far.
 _LEAST_JUMP_M, _GUST_M_S2, _SURE_JUMP_M = 0.4, 1.2, 1.5
@@ -92,11 +92,15 @@ class _Stretch:
                 runs.append(slice(0, step + 1))
             if too_fast[index] and count - step - 1 <= _MAX_ROWS:
                 runs.append(slice(step + 1, count))
-            runs = [run for run in runs if self._is_spike(run, too_sudden[index], too_fast[index])]
-            if runs:
-                run = min(runs, key=self._misfit_m)
-                yield run
-                done = run.stop
+            best, best_m = None, np.inf
+            for run in runs:
+                if self._is_spike(run, too_sudden[index], too_fast[index]) and self._misfit_m(run) < best_m:
+                    best, best_m = run, self._misfit_m(run)
+                if best_m < _LEAST_JUMP_M:
+                    break
+            if best is not None:
+                yield best
+                done = best.stop
 
     def _jumps(self) -> tuple[np.ndarray, np.ndarray]:
         """The steps that are jumps, and how far each goes beyond the motion around it."""
@@ -114,8 +118,9 @@ class _Stretch:
             # Differences take out a steady motion. Those of white noise are sqrt(3) times as wide.
             changes = np.abs(np.diff(_around(self.velocity, rows, _SCATTER_STEPS), axis=1))
             sigma_m = _SIGMAS_PER_MAD * np.median(changes, axis=1) * self.usual_s / np.sqrt(3)
-            stands_out = np.abs(jump_m) > np.maximum(_JUMP_SIGMAS * sigma_m, 1.5 * self.grain_m)
-            is_jump = np.linalg.norm(jump_m * stands_out, axis=1) > least_m[rows]
+            jump_m *= np.abs(jump_m) > 1.5 * self.grain_m
+            sigmas = np.linalg.norm(jump_m / np.maximum(sigma_m, _LEAST_SIGMA_M), axis=1)
+            is_jump = (sigmas > _JUMP_SIGMAS) & (np.linalg.norm(jump_m, axis=1) > least_m[rows])
             steps.append(rows[is_jump])
             jumps_m.append(jump_m[is_jump])
         return np.concatenate(steps), np.concatenate(jumps_m)

@@ -12,7 +12,7 @@ from skysounder.cautions import Caution
 from skysounder.errors import InputError
 from skysounder.flight.geometry import Position, compass_deg, mean_direction_deg, offset_enu_m
 from skysounder.flight.gps_time import GPS_EPOCH_NS, leap_seconds
-from skysounder.flight.ground import GROUND_M, still_parked
+from skysounder.flight.ground import GROUND_M, parked_at_ends, still_parked
 from skysounder.flight.spikes import bridge, find_spikes
 from skysounder.units import wrap_deg
 from skysounder.utc import NS_PER_S, format_utc
@@ -235,8 +235,8 @@ class Track:
         if not unknown.any():
             return flying > 0
         track = self._bridged
-        up = _off_ground(track.height_m, self.datum) & ~still_parked(self.time_s, track.enu_m(), flying)
-        return np.where(unknown, up, flying > 0)
+        parked = still_parked(self.time_s, track.enu_m(), flying) | parked_by_drift(track)
+        return np.where(unknown, _off_ground(track.height_m, self.datum) & ~parked, flying > 0)
 
     @classmethod
     def from_fixes(cls, fixes: Iterable[Fix], **fields: Any) -> "Track":
@@ -403,7 +403,8 @@ class Track:
         Returns
         -------
         Track
-            A copy with those angles at its own times. They are NaN outside ``other`` and in its gaps.
+            A copy with those angles at its own times. They are NaN outside ``other`` and in its gaps. It is
+            on the ground wherever ``other`` says so.
 
         Raises
         ------
@@ -420,7 +421,11 @@ class Track:
             if name in _ANGLES
         }
         angles["heading_deg"] = compass_deg(angles["heading_deg"])
-        return replace(self, **angles, simulated=self.simulated or other.simulated)
+        flying = self.flying
+        if other.flying is not None:
+            told = interpolate(at_s, other.time_s, other.flying.astype(np.float64))
+            flying = self._filled_in(told) if flying is None else flying & (told != 0)
+        return replace(self, **angles, flying=flying, simulated=self.simulated or other.simulated)
 
     @property
     def _bridged(self) -> "Track":
@@ -473,6 +478,14 @@ class Track:
 
     def _rows(self, rows: Any) -> "Track":
         return replace(self, **{name: values[rows] for name, values in self._columns().items()})
+
+
+def parked_by_drift(track: Track) -> np.ndarray:
+    """The rows at a track's ends that are on the ground, though its barometer says otherwise."""
+    if track.datum != "takeoff":
+        return np.zeros(len(track), dtype=bool)
+    tilts_deg = [tilt for tilt in (track.pitch_deg, track.roll_deg) if tilt is not None]
+    return parked_at_ends(track.time_s, track.enu_m(), track.height_m, tilts_deg)
 
 
 def without_spikes(track: Track) -> Track:

@@ -86,7 +86,11 @@ def _find_first_row(head: list[str]) -> tuple[int, str, int] | None:
                     len(cells) <= usual + 1 and sum(map(bool, cells)) >= max(_MIN_NUMBERS, usual - 2)
                     for cells in above
                 )
-                return None if headed else (index, separator, usual)
+                # A separator at the end of every line opens no column.
+                width = max(
+                    max((n for n, cell in enumerate(r[:usual], 1) if cell), default=0) for r in rows[index:]
+                )
+                return None if headed else (index, separator, width)
     return None
 
 

@@ -20,7 +20,7 @@ def _found(table: Table, **choices: tuple[str, ...] | str) -> Layout:
 
 _TILT = {"pitch_deg": "pitch_deg", "roll_deg": "roll_deg"}
 _PLAIN: dict[str, tuple[str, ...] | str] = {
-    "time_utc": ("time_utc", "datetime_utc", "time_local", "local_time", "datetime_local"),
+    "time_utc": ("time_utc", "datetime_utc"),
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "lng"),
     "height_msl_m": ("height_msl_m", "altitude_msl_m", "alt_msl_m", "hmsl_m"),
@@ -57,6 +57,8 @@ _PHANTOMHELP: dict[str, tuple[str, ...] | str] = {
 EXPECTED = (*_PLAIN, "lat", "lon", *_LITCHI.values(), "OSD.latitude", "OSD.longitude")
 
 _AERPAW_WIDTHS = range(8, 12)
+_SAMPLE_ROWS = 200
+_WHOLE = re.compile(r"\d+(?:[.,]0+)?")
 _TRIPLE = re.compile(r"\(([^,;]*)[,;]([^,;]*)[,;]([^,;]*)\)")
 
 
@@ -77,7 +79,10 @@ def recognise(table: Table) -> tuple[str, Layout]:
             return "litchi", _found(table, **_LITCHI)
         if table.has(*_AIRDATA_HEIGHTS, "compass_heading_deg"):
             return "airdata", _found(table, **_AIRDATA)
-    return "plain", _found(table, **_PLAIN)
+    plain = _found(table, **_PLAIN)
+    if not {"time_utc", "time_gps"} & set(plain):
+        plain |= _found(table, time_utc=("time_local", "local_time", "datetime_local"))
+    return "plain", plain
 
 
 def _is_aerpaw(table: Table) -> bool:
@@ -85,11 +90,14 @@ def _is_aerpaw(table: Table) -> bool:
     width = len(table.columns)
     if has_header(table) or width not in _AERPAW_WIDTHS:
         return False
-    count, *place, time, fix, satellites = (
-        table.text(str(n))[0] for n in (1, 2, 3, 4, width - 2, width - 1, width)
-    )
-    whole = all(re.fullmatch(r"\d+(?:[.,]0+)?|None", cell) for cell in (count, fix, satellites))
-    return whole and is_date_and_time(time) and all(is_number(cell) or cell == "None" for cell in place)
+    columns = [table.text(str(n))[:_SAMPLE_ROWS] for n in (1, 2, 3, 4, width - 2, width - 1, width)]
+    fits = [
+        all(_WHOLE.fullmatch(cell) for cell in (count, fix, satellites))
+        and is_date_and_time(time)
+        and all(map(is_number, place))
+        for count, *place, time, fix, satellites in zip(*columns, strict=True)
+    ]
+    return 2 * sum(fits) > len(fits)
 
 
 def aerpaw_attitude(table: Table) -> Table | None:

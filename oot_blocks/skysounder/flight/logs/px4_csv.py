@@ -9,13 +9,15 @@ import numpy as np
 from skysounder.errors import InputError
 from skysounder.flight.logs import px4
 from skysounder.flight.logs.autopilot import Topic
-from skysounder.flight.track import EARLIEST_UTC_NS, Track
+from skysounder.flight.track import EARLIEST_UTC_NS, Track, is_rounded
+from skysounder.spelling import option
 from skysounder.tables import Table, read_table
 
 EXPECTED = ("timestamp", "time_utc_usec", "fix_type", "lat", "lon", "alt")
 
 _FILE = re.compile(rf"(.*?)({'|'.join(px4.TOPICS)})_([0-3])\.csv", re.IGNORECASE)
 _GPS, _ESTIMATE = "vehicle_gps_position", "vehicle_global_position"
+_COARSE_US = 1e6
 _FIELDS = re.compile(
     r"timestamp(_time_relative)?|time_utc_usec|lat|lon|alt|l\w+itude_deg|altitude_msl_m|fix_type|eph|heading"
     r"|q\[\d\]|landed|armed|arming_state|dead_reckoning|\w+_valid|valid_alt|\w+_reset_counter|delta_(alt|xy\[\d\])"
@@ -24,7 +26,7 @@ _FIELDS = re.compile(
 
 def topic_in(table: Table) -> str | None:
     """Which of PX4's topics of positions a table holds, if any."""
-    names = {column.lower() for column in table.columns}
+    names = set(map(_field, table.columns))
     placed = {"lat", "lon", "alt"} <= names
     if "time_utc_usec" in names and (placed or {"latitude_deg", "altitude_msl_m"} <= names):
         return _GPS
@@ -35,9 +37,16 @@ def topic_in(table: Table) -> str | None:
 def read_px4_csv(table: Table, name: str) -> Track:
     """The positions in ``table``, with what the same log's other topics in its folder add to them."""
     own = _topic(table)
+    if empty := [field for field in EXPECTED[:2] if table.has(field) and field not in own]:
+        raise InputError(f"{table.source}: the column {empty[0]} is empty; export the topic again")
     if name == _GPS:
         own.setdefault("timestamp", own["time_utc_usec"])
         own.setdefault("fix_type", np.full(len(table), 3.0))
+        if {"lat", "lon", "alt"} <= set(own) and not is_rounded(np.nan_to_num(own["lat"]), 1):
+            raise InputError(
+                f"{table.source}: is like a PX4 topic, but its lat is not in 1e-7 degrees; name its columns, "
+                f"as in {option('--column', 'time_utc=time_utc_usec height_msl_m=alt')}"
+            )
     topics = _beside(Path(table.source), with_gps=name == _ESTIMATE) | {name: [own]}
     dated = own["timestamp"].max(initial=0) > EARLIEST_UTC_NS / 1000
     if not dated and not {_GPS, "sensor_gps"} & set(topics):
@@ -49,7 +58,22 @@ def read_px4_csv(table: Table, name: str) -> Track:
 
 
 def _topic(table: Table) -> Topic:
-    return {name.lower(): table.numbers(name) for name in table.columns if _FIELDS.fullmatch(name.lower())}
+    wanted = (name for name in table.columns if _FIELDS.fullmatch(_field(name)) and table.filled(name))
+    topic = {_field(name): table.numbers(name) for name in wanted}
+    utc_us = np.nan_to_num(topic.get("time_utc_usec", np.zeros(1)))
+    if (
+        np.count_nonzero(utc_us) > 1
+        and is_rounded(utc_us, _COARSE_US)
+        and "e+" in str(table.text("time_utc_usec")).lower()
+    ):
+        raise InputError(
+            f"{table.source}: a spreadsheet has rounded its time_utc_usec; give the original file"
+        )
+    return topic
+
+
+def _field(header: str) -> str:
+    return header.lower().replace(" ", "_")
 
 
 def _beside(path: Path, *, with_gps: bool) -> dict[str, list[Topic]]:

@@ -121,6 +121,9 @@ def _check_complete(table: Table, names: Mapping[str, str]) -> None:
     missing = [
         key for key in ("time_utc", "latitude", "longitude", "height_m") if _quantity(key) not in found
     ]
+    for key in ("time_utc", "time_gps", "latitude", "longitude"):
+        if key in names and table.has(names[key]) and not table.filled(names[key]):
+            raise InputError(f"{table.source}: {_called(table, names[key])} is empty; export the log with it")
     if missing and not has_header(table):
         example = option("--column", " ".join(f"{key}=N" for key in missing))
         raise InputError(
