@@ -50,6 +50,10 @@ def as_zone(name: object) -> tzinfo:
     known = {key.lower(): key for key in zoneinfo.available_timezones() - {"localtime"}}
     if key := known.get(text.replace(" ", "_")):
         return zoneinfo.ZoneInfo(key)
+    if not known:
+        raise InputError(
+            f"this computer has no table of time zones for {text!r:.60}; install tzdata, or give an offset"
+        )
     near = [key for key in known if key.endswith(f"/{text.replace(' ', '_')}")]
     near = sorted(near) or difflib.get_close_matches(text, known, n=1, cutoff=0.8)
     remedy = f"did you mean {known[near[0]]}?" if near else f"give {zone_option()}"

@@ -58,6 +58,8 @@ _MIN_PACKETS = 3
 
 def name_binary(head: bytes, size: int) -> str | None:
     """The cause and remedy for a binary file that starts with ``head``, if we know its kind."""
+    if b"\0" not in head:  # a title may hold any of these words
+        return None
     for pattern, verdict in _BINARY:
         if re.match(pattern, head, re.DOTALL):
             return verdict
