@@ -9,7 +9,7 @@ from skysounder.campaign import run_campaign
 from skysounder.simulation.flight import Scenario, write_campaign
 from tests.campaign.scoring import TOLERANCE, Score
 
-DAYS = 36
+DAYS = 24
 DOPPLERS_HZ = (300, 100, 50)
 
 

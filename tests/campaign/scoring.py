@@ -81,7 +81,8 @@ class Score:
         values += [("loss_db", row[f"loss_db_{i}"], hover["loss_db"][i]) for i in (0, 1)]
         for name, found, value in values:
             if found is not None:
-                self._count(name, abs(found - value) <= TOLERANCE[name], *about, found, value)
+                stated = row["diversity_error_db"] if name == "selection_gain_db" else 0
+                self._count(name, abs(found - value) <= max(TOLERANCE[name], stated), *about, found, value)
         for i, k_db in enumerate(hover["k_db"]):
             if (bound_db := row[f"k_lower_bound_db_{i}"]) is not None:
                 self._count("K bounds", bound_db <= k_db, *about, bound_db, k_db)

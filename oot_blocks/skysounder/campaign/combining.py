@@ -6,11 +6,13 @@ import numpy as np
 
 from skysounder.analysis.judging import is_ruined_by_bursts
 from skysounder.dsp import Flag, Settings, Summary, Windows
-from skysounder.dsp.diversity import Diversity, DiversityGain, gain_of_noise_db
+from skysounder.dsp.diversity import Diversity, DiversityGain, fade_depth_db, gain_of_noise_db
 from skysounder.units import from_db
 
 # Beyond this the correction would rest on the Rice model more than on the samples.
 MAX_NOISE_GAIN_DB = 1.0
+# Levels that are closer than this may swap places in the next hover.
+_TIE_DB = 0.5
 _SPOILT = Flag.BURSTY.value | Flag.NO_TONE.value
 
 
@@ -48,3 +50,16 @@ class Combiner:
             return None
         selection_db, mrc_db = np.maximum([gain.selection_db, gain.mrc_db] - added_db, 0).tolist()
         return replace(gain, selection_db=selection_db, mrc_db=mrc_db)
+
+    def error_db(self, summary: Summary, gain: DiversityGain) -> float:
+        """Half the gains' 95 % interval. They count from the stronger branch, so a tie widens it."""
+        channels = [summary.channels[index] for index in self._pair]
+        depth_db, sigma_db = np.array(
+            [
+                fade_depth_db(np.inf if c.k_db is None else c.k_db, c.independent_samples or 0)
+                for c in channels
+            ]
+        ).T
+        first_db, second_db = (channel.signal_dbfs or 0.0 for channel in channels)
+        is_tie = abs(first_db - second_db + self._settings.xpd_offset_db) < _TIE_DB
+        return float(2 * sigma_db.max() + np.ptp(depth_db) if is_tie else 2 * sigma_db[gain.stronger])

@@ -182,7 +182,9 @@ def _judged(
         summary = replace(
             hover.summary, channels=channels, xpd_db=None, xpd_bound_db=None, rho_corrected=None
         )
-        hover = replace(hover, summary=summary, diversity=None, flags=[*hover.flags, "dc_only"])
+        hover = replace(
+            hover, summary=summary, diversity=None, diversity_error_db=None, flags=[*hover.flags, "dc_only"]
+        )
     return replace(hover, cautions=cautions + [FLAG_CAUTIONS[f] for f in hover.flags if f in FLAG_CAUTIONS])
 
 
@@ -263,13 +265,15 @@ def _measure_hover(
                 scatter_quantiles_dbfs=_scatter_quantiles_dbfs(powers, summary.channels[channel]),
             )
         )
+    gain = combiner.gains(summary) if combiner else None
     return HoverResult(
         place=place,
         sample_start=start,
         measured_s=(stop - start) / recording.sample_rate_hz,
         frequency_hz=None,
         summary=summary,
-        diversity=combiner.gains(summary) if combiner else None,
+        diversity=gain,
+        diversity_error_db=combiner.error_db(summary, gain) if combiner and gain else None,
         fading=fading,
         flags=summary.flags,
     )

@@ -111,6 +111,8 @@ class HoverResult:
         ``dc_only`` and ``excluded``.
     cautions : list of Caution
         What ``analyze`` would say of the samples, and an entry for each of the hover's own flags.
+    diversity_error_db : float or None
+        Half the 95 % interval of the gains in ``diversity``.
     """
 
     place: Placement
@@ -122,6 +124,7 @@ class HoverResult:
     fading: list[Distributions]
     flags: list[str]
     cautions: list[Caution] = field(default_factory=list)
+    diversity_error_db: float | None = None
 
 
 @dataclass(frozen=True)

@@ -287,6 +287,7 @@ def _row(readings: list[HoverChannel], simulated: bool) -> dict[str, Any]:
         **{name: getattr(hover.summary, name) for name in _PAIR},
         "selection_gain_db": hover.diversity and hover.diversity.selection_db,
         "mrc_gain_db": hover.diversity and hover.diversity.mrc_db,
+        "diversity_error_db": hover.diversity_error_db,
         "simulated": simulated,
         "flags": hover.flags,
     }

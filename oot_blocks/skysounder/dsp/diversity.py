@@ -20,6 +20,8 @@ _BINS = 0x7F800000 >> _DROPPED_BITS  # infinities and NaN lie above
 _EDGES = (np.arange(_BINS + 1, dtype=np.int32) << _DROPPED_BITS).view(np.float32)
 _MAX_IMBALANCE_DB = 200.0
 _MODEL_DRAWS = 1 << 14
+_CROSSINGS = 0.61  # per independent sample and unit of density, under a flat Doppler spectrum
+_FADE_SPREAD = 2.0  # the mean square of a fade's length, over its mean's square
 _BATCH = 1 << 15  # keeps the temporary arrays in the processor's cache
 
 
@@ -154,6 +156,20 @@ class Diversity:
 def _draws() -> np.ndarray:
     normal = np.random.default_rng(0).standard_normal((4, 2 * _MODEL_DRAWS), dtype=np.float32)
     return normal.view(np.complex64) * np.float32(0.5**0.5)
+
+
+def fade_depth_db(k_db: float, independent_samples: int) -> tuple[float, float]:
+    """A Rician branch's level at the outage over its mean, and the deviation of that as a record shows it.
+
+    The record knows the outage's share to one over the root of its number of fades that deep, which
+    follows from the level-crossing rate.
+    """
+    share = 1 / (1 + float(from_db(min(k_db, 80))))
+    ranks = np.rint(np.array([0.5, 1, 1.5]) * OUTAGE * _MODEL_DRAWS).astype(int)
+    below, r, above = np.sort(np.abs((1 - share) ** 0.5 + share**0.5 * _draws()[0]))[ranks].tolist()
+    density = OUTAGE / (above - below)
+    fades = _CROSSINGS * max(independent_samples, 1) * share**0.5 * density
+    return 2 * float(to_db(r)), 20 / np.log(10) * OUTAGE * (_FADE_SPREAD / fades) ** 0.5 / (density * r)
 
 
 def gain_of_noise_db(signal: np.ndarray, noise: np.ndarray, k_db: np.ndarray, rho: float) -> np.ndarray:

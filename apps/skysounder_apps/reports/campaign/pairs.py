@@ -152,8 +152,9 @@ def diversity_plot(result: CampaignResult, published: bool) -> Plot | None:
         "Diversity gain at 1 % outage over the stronger branch, from the samples of each hover and without "
         "what the noise adds. Hovers in which that is over 1 dB are not shown. Two equal "
         "independent branches give 10.2 dB (selection) and 11.7 dB (maximal ratio) under Rayleigh fading, "
-        "but only 3.2 and 5.4 dB at K = 10 dB. In slow fading few fades decide the 1st percentile, so "
-        "single points scatter.",
+        "but only 3.2 and 5.4 dB at K = 10 dB. The bars are 95 % intervals, which hold for both gains. "
+        "They are long where few fades decide the 1st percentile, or where either branch may be the "
+        "stronger.",
         1,
         len(pairs),
         sharey=True,
@@ -164,6 +165,9 @@ def diversity_plot(result: CampaignResult, published: bool) -> Plot | None:
         combined = points(group, "gain_db", lambda r: r.hover.diversity and r.hover.diversity.mrc_db)
         for columns in (selection, combined):
             del columns["channel"]
+            columns["error_db"] = [reading.hover.diversity_error_db for reading in group]
+        bars = {"fmt": "none", "ecolor": point_style(0)["color"], "elinewidth": 0.6}
+        axes.errorbar(selection["elevation_deg"], selection["gain_db"], selection["error_db"], **bars)
         plot.draw(axes, "selection", selection, **point_style(0))
         plot.draw(axes, "maximal ratio", combined, markerfacecolor="none", **point_style(3))
         if published:
@@ -171,6 +175,7 @@ def diversity_plot(result: CampaignResult, published: bool) -> Plot | None:
             axes.axhspan(*paper.DIVERSITY_GAIN_RANGE_DB, color="#e8e8e8", zorder=0, label=label)
             plot.keep(axes, label, {"gain_db": paper.DIVERSITY_GAIN_RANGE_DB})
         elevation_axis(axes, group)
+    plot.axes[0].set_ylim(bottom=0)
     plot.axes[0].set_ylabel("Diversity gain (dB)")
     plot.legend()
     return plot
