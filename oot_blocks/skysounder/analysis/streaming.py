@@ -1,22 +1,29 @@
 """Feed a recording to the estimator, with its gaps, times and clipping."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 
 import numpy as np
 
 from skysounder.analysis.judging import has_dc_in_band
 from skysounder.cautions import Caution, WarnOnce, warn
 from skysounder.dsp import Settings, Sounder, Windows
-from skysounder.dsp.sounder import BATCH_SAMPLES
+from skysounder.dsp.sounder import BATCH_SAMPLES, BlockSounder
+from skysounder.dsp.windows import Batch
 from skysounder.errors import InputError
-from skysounder.recording import Recording
+from skysounder.recording import Annotation, Recording
 from skysounder.recording.narrowed import read_marked
 from skysounder.sample_time import time_after
 from skysounder.spelling import option
+from skysounder.threads import map_ahead, usable_cores
 
 # Four times the band that the estimators are made for.
 WIDE_RATE_HZ = 128_000
+# The pooling stays in the caller's thread, which can keep up with this many others.
+_MAX_THREADS = 3
+_BLOCKS_PER_THREAD = 2
+_Block = tuple[int, np.ndarray, list[Annotation], Batch | None]
 
 
 def _doubt_width(recording: Recording) -> None:
@@ -44,6 +51,23 @@ def _doubt_edge(recording: Recording, windows: Windows, tell: WarnOnce) -> None:
         )
 
 
+def _blocks(recording: Recording, sounder: BlockSounder, span: range) -> Generator[_Block, None, None]:
+    """Each block of a span without a gap: its place, samples, marks of clipping and measured windows."""
+    window = sounder.settings.window
+    starts = span[:: window * max(1, BATCH_SAMPLES // (window * recording.channels))]
+    cores = usable_cores()
+    threads = min(cores if cores > 1 else 0, _MAX_THREADS, len(starts) // _BLOCKS_PER_THREAD)
+    buffers = np.empty((threads + 1, recording.channels, min(starts.step, len(span))), np.complex64)
+
+    def read(index: int) -> _Block:
+        start = starts[index]
+        count = min(starts.step, span.stop - start)
+        samples, notes = read_marked(recording, start, count, buffers[index % len(buffers)])
+        return start, samples, notes, sounder.prepare(samples)
+
+    return map_ahead(read, range(len(starts)), threads)
+
+
 def analyze(
     recording: Recording,
     settings: Settings | None = None,
@@ -55,6 +79,8 @@ def analyze(
     progress: Callable[[int], object] | None = None,
 ) -> Sounder:
     """Feed a recording to the estimator in constant memory, with its gaps, times and marks of clipping.
+
+    It uses up to four cores, which changes no result. The callbacks run in the caller's thread, in order.
 
     Parameters
     ----------
@@ -87,7 +113,7 @@ def analyze(
     if not 0 <= start <= stop:
         raise InputError(f"{recording.path}: samples {start} to {stop} are not among its {recording.samples}")
     try:
-        sounder = Sounder(recording.sample_rate_hz, recording.channels, settings)
+        sounder = BlockSounder(recording.sample_rate_hz, recording.channels, settings)
     except InputError as error:
         raise InputError(f"{recording.path}: {error}") from None
     _doubt_width(recording)
@@ -97,9 +123,6 @@ def analyze(
     clipped = deque(
         sorted((a for a in recording.annotations if a.label == "clipped"), key=lambda a: a.sample_start)
     )
-    window = sounder.settings.window
-    step = window * max(1, BATCH_SAMPLES // (window * recording.channels))
-    buffer = np.empty((recording.channels, min(step, stop - start)), np.complex64)
     for segment in recording.segments:
         first, last = max(start, segment.sample_start), min(stop, segment.sample_start + segment.samples)
         if first > last or (first == last and start < stop):
@@ -107,20 +130,19 @@ def analyze(
         into_s = (first - segment.sample_start) / recording.sample_rate_hz
         utc_ns = time_after(segment.utc_ns, first - segment.sample_start, recording.sample_rate_hz)
         sounder.restart(first, segment.time_s + into_s, utc_ns, gap=first > start and segment.gap_samples > 0)
-        for position in range(first, last, step):
-            count = min(step, last - position)
-            samples, notes = read_marked(recording, position, count, buffer)
-            while clipped and clipped[0].sample_start < position + count:
-                notes.append(clipped.popleft())
-            for note in notes:
-                sounder.mark("clipped", note.sample_start, max(note.sample_count, 1), note.channel)
-            windows = sounder.push(samples)
-            _doubt_edge(recording, windows, tell)
-            if on_windows and len(windows):
-                on_windows(windows)
-            if on_samples:
-                on_samples(samples)
-            if progress:
-                progress(count)
+        with closing(_blocks(recording, sounder, range(first, last))) as blocks:
+            for position, samples, notes, batch in blocks:
+                while clipped and clipped[0].sample_start < position + samples.shape[1]:
+                    notes.append(clipped.popleft())
+                for note in notes:
+                    sounder.mark("clipped", note.sample_start, max(note.sample_count, 1), note.channel)
+                windows = sounder.push_prepared(samples, batch)
+                _doubt_edge(recording, windows, tell)
+                if on_windows and len(windows):
+                    on_windows(windows)
+                if on_samples:
+                    on_samples(samples)
+                if progress:
+                    progress(samples.shape[1])
     sounder.finish()
     return sounder

@@ -1,6 +1,5 @@
 """Run a campaign: reuse what has not changed, measure the rest, and fit the models."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
@@ -16,6 +15,7 @@ from skysounder.campaign.scheduling import run_locally, run_on_cluster
 from skysounder.cautions import Caution, collecting, lines, split_by, warn
 from skysounder.errors import InputError
 from skysounder.flight import read_effective_pattern
+from skysounder.threads import usable_cores
 
 MAX_JOBS = 256
 # Starting a process costs about as much as measuring this many bytes.
@@ -140,8 +140,9 @@ def _measured(
 
 
 def _jobs_for(flights: list[Flight]) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores, sum(_rough_bytes(flight.recording) for flight in flights) // _BYTES_PER_JOB))
+    return max(
+        1, min(usable_cores(), sum(_rough_bytes(flight.recording) for flight in flights) // _BYTES_PER_JOB)
+    )
 
 
 def _rough_bytes(recording: Path) -> int:

@@ -31,20 +31,27 @@ _ODD_KURTOSIS = 3.35
 _ODD_SIGMAS = 4.0
 
 
+def measure_steps(envelopes: Envelopes) -> np.ndarray | None:
+    """The one pass over every sample that `BurstFinder` needs. A remnant may be too short for it."""
+    if envelopes.r.shape[1] < _BLOCK:
+        return None
+    with np.errstate(all="ignore"):
+        return kernels().step_sizes(envelopes.r, np.sqrt(envelopes.power))
+
+
 class BurstFinder:
     """Judges each window by its own samples, and by the windows before it where a burst fills all of it."""
 
     def __init__(self, channels: int) -> None:
         self._history = np.full((channels, _HISTORY), np.inf)
 
-    def find(self, envelopes: Envelopes) -> np.ndarray:
-        """Which rows of the next windows are hit."""
+    def find(self, envelopes: Envelopes, steps: np.ndarray | None) -> np.ndarray:
+        """Which rows of the next windows are hit. ``steps`` is what `measure_steps` gave for them."""
         hit = np.zeros(len(envelopes.r), bool)
-        if envelopes.r.shape[1] < _BLOCK:
+        if steps is None:
             return hit
+        square, fourth, largest, slow_square, slow_largest = steps.T
         with np.errstate(all="ignore"):
-            rms = np.sqrt(envelopes.power)
-            square, fourth, largest, slow_square, slow_largest = kernels().step_sizes(envelopes.r, rms).T
             usual = self._usual(square * envelopes.power) / envelopes.power
             variance = np.maximum(envelopes.variance / envelopes.power, _ROUNDING)
             is_uneven = fourth > _ODD_KURTOSIS * square**2
@@ -55,7 +62,7 @@ class BurstFinder:
         odd = np.flatnonzero(may_burst | may_drop)
         for group in row_groups(len(odd), envelopes.r.shape[1]):
             rows = odd[group]
-            r = envelopes.r[rows] / rms[rows, None].astype(np.float32)
+            r = envelopes.r[rows] / np.sqrt(envelopes.power[rows, None]).astype(np.float32)
             squares = np.square(np.diff(r))
             edges = np.linspace(0, squares.shape[1], r.shape[1] // _BLOCK + 1).astype(int)
             blocks, power = (

@@ -40,14 +40,19 @@ class _Measured(NamedTuple):
     k_db: np.ndarray
 
 
-def _measured(batch: Batch, k_db: np.ndarray, time_s: np.ndarray) -> _Measured:
+def _measured(batch: Batch, time_s: np.ndarray) -> _Measured:
     e = batch.envelopes
     moments = (
         x.reshape(batch.shape)
         for x in (e.usable, e.mean, e.variance, e.power, e.relative_power_variance, e.peak)
     )
     # Copies of what also goes to the caller, who may change it while this waits.
-    shared = (np.tile(time_s, (batch.shape[0], 1)), batch.tone_hz.copy(), batch.flags.copy(), k_db.copy())
+    shared = (
+        np.tile(time_s, (batch.shape[0], 1)),
+        batch.tone_hz.copy(),
+        batch.flags.copy(),
+        batch.k_db.copy(),
+    )
     spectral = (batch.noise, batch.dc, batch.other_lines, batch.hidden_noise)
     return _Measured._make([e.r.reshape(*batch.shape, -1), *moments, *spectral, *shared])
 
@@ -235,9 +240,9 @@ class Pool:
         self._waiting: list[tuple[_Measured, np.ndarray]] = []
         self._waiting_samples = 0
 
-    def add(self, batch: Batch, k_db: np.ndarray, time_s: np.ndarray) -> None:
+    def add(self, batch: Batch, time_s: np.ndarray) -> None:
         """Pool windows that follow the last ones without a break. They count from the next ``interrupt``."""
-        self._waiting.append((_measured(batch, k_db, time_s), batch.covariance.copy()))
+        self._waiting.append((_measured(batch, time_s), batch.covariance.copy()))
         self._waiting_samples += batch.shape[1] * batch.width
         if self._waiting_samples >= _POOLED_SAMPLES:
             self._take_waiting()
@@ -246,8 +251,7 @@ class Pool:
         """Mark a break in the stream, or its end, after a ``remnant`` that is shorter than a window."""
         self._take_waiting()
         if remnant:
-            measured = _measured(remnant, np.full(remnant.shape, np.nan), np.array([time_s]))
-            self._take(measured, remnant.covariance, False)
+            self._take(_measured(remnant, np.array([time_s])), remnant.covariance, False)
         for fluctuation in self._fluctuations():
             fluctuation.interrupt()
 

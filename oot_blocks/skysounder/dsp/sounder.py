@@ -188,14 +188,14 @@ class Sounder:
             whole = min((total - taken) // width, max(1, BATCH_SAMPLES // (width * self.channels)))
             if whole and not self._filled:
                 count = whole * width
-                parts.append(self._measure([x[taken : taken + count].reshape(whole, width) for x in streams]))
+                parts.append(self._measure(self._batch([x[taken : taken + count] for x in streams])))
             else:
                 count = min(width - self._filled, total - taken)
                 for partial, stream in zip(self._partial, streams, strict=True):
                     partial[0, self._filled : self._filled + count] = stream[taken : taken + count]
                 self._filled += count
                 if self._filled == width:
-                    parts.append(self._measure(list(self._partial)))
+                    parts.append(self._measure(self._batch(list(self._partial[:, 0]))))
                     self._filled = 0
             taken += count
         return Windows.join(parts) if parts else self._none
@@ -203,9 +203,12 @@ class Sounder:
     def finish(self) -> None:
         """End the segment: the samples of an unfinished window go into the summary, and give no row."""
         if self._pool:
-            remnant = [np.ascontiguousarray(x[:, : self._filled]) for x in self._partial]
+            remnant = None
+            if self._filled:
+                rest = [np.ascontiguousarray(x[:, : self._filled]) for x in self._partial]
+                self._flag(remnant := Batch(rest, self.sample_rate_hz, self.pair))
             time_s = self._segment_time_s + (self._position - self._segment_start) / self.sample_rate_hz
-            self._pool.interrupt(self._batch(remnant) if self._filled else None, time_s)
+            self._pool.interrupt(remnant, time_s)
         self._position += self._filled
         self._filled = 0
 
@@ -217,29 +220,34 @@ class Sounder:
             raise InputError(f"give {self.channels} rows of samples of equal length, one for each channel")
         return streams
 
-    def _batch(self, channels: Sequence[np.ndarray]) -> Batch:
-        batch = Batch(channels, self.sample_rate_hz, self.pair, self._bursts)
+    def _batch(self, streams: Sequence[np.ndarray]) -> Batch:
+        windows = [stream.reshape(-1, self.settings.window) for stream in streams]
+        return Batch(windows, self.sample_rate_hz, self.pair, self.settings.k_method)
+
+    def _flag(self, batch: Batch) -> None:
+        """Add the flags that depend on where the batch lies in the stream."""
+        batch.flags |= (
+            self._bursts.find(batch.envelopes, batch.steps).reshape(batch.shape) * Flag.BURSTY.value
+        )
         end = self._position + batch.shape[1] * batch.width
         for bits, start, stop, channel in self._marks:
             first, last = (max(sample - self._position, 0) for sample in (start, stop))
             rows = slice(None) if channel is None else channel
             batch.flags[rows, first // batch.width : -(-last // batch.width)] |= bits
         self._marks = [mark for mark in self._marks if mark[2] > end]
-        return batch
 
-    def _measure(self, channels: Sequence[np.ndarray]) -> Windows:
-        batch = self._batch(channels)
+    def _measure(self, batch: Batch) -> Windows:
+        self._flag(batch)
         count = batch.shape[1]
         if self._after_gap:
             batch.flags[:, 0] |= Flag.GAP.value
             self._after_gap = False
-        k_db = batch.k_db(self.settings.k_method)
         rho = batch.envelopes.correlation(*self.pair, batch.covariance) if self.pair else batch.covariance
         windows = self._timed(
-            count, batch.rss_dbfs(), k_db, to_db(batch.snr), batch.tone_hz, rho, batch.flags
+            count, batch.rss_dbfs(), batch.k_db, to_db(batch.snr), batch.tone_hz, rho, batch.flags
         )
         if self._pool:
-            self._pool.add(batch, k_db, windows.time_s)
+            self._pool.add(batch, windows.time_s)
         self._position += count * batch.width
         self._windows += count
         return windows
@@ -365,3 +373,21 @@ class Sounder:
             The one-sided power density per Hz, not in dB.
         """
         return self._settled_pool().channels[channel].kept().pool.fluctuation.spectrum()
+
+
+class BlockSounder(Sounder):
+    """Takes blocks that begin on a window's edge, so that other threads can do most of the work ahead."""
+
+    def prepare(self, block: np.ndarray) -> Batch | None:
+        """Measure the whole windows of a (channels, n) block. It changes nothing, in any thread."""
+        whole = block.shape[1] - block.shape[1] % self.settings.window
+        return self._batch(list(block[:, :whole])) if whole else None
+
+    def push_prepared(self, block: np.ndarray, batch: Batch | None) -> Windows:
+        """`push` a block, with what `prepare` made of it."""
+        if batch is None:
+            return self.push(block)
+        windows, whole = self._measure(batch), batch.shape[1] * batch.width
+        self._samples += whole
+        self.push(block[:, whole:])
+        return windows

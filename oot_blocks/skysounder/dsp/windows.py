@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skysounder.dsp import rice
-from skysounder.dsp.bursts import BurstFinder
+from skysounder.dsp.bursts import measure_steps
 from skysounder.dsp.envelope import Envelopes, pearson
 from skysounder.dsp.flags import Flag
 from skysounder.dsp.kernels import compiled_solver, kernels
@@ -100,7 +100,8 @@ class Batch:
     """Everything that is measured on (windows, samples) arrays, one per channel. Arrays of its own have
     shape (channels, windows).
 
-    A remnant shorter than ``MIN_WINDOW`` has no spectrum: its ``noise`` is NaN.
+    A remnant shorter than ``MIN_WINDOW`` has no spectrum: its ``noise`` is NaN. Nor has it ``k_db``
+    without a ``k_method``. Nothing here depends on earlier windows, so batches can be made in any thread.
     """
 
     def __init__(
@@ -108,20 +109,24 @@ class Batch:
         channels: Sequence[np.ndarray],
         sample_rate_hz: float,
         pair: tuple[int, int] | None,
-        bursts: BurstFinder,
+        k_method: str | None = None,
     ) -> None:
-        self._channels, self._sample_rate_hz = channels, sample_rate_hz
+        self._sample_rate_hz = sample_rate_hz
         self.envelopes = envelopes = Envelopes(channels)
         self.width = channels[0].shape[1]
         self.shape = shape = (len(channels), envelopes.windows)
         self.usable, self.power = envelopes.usable.reshape(shape), envelopes.power.reshape(shape)
         self.covariance = envelopes.covariance(*pair) if pair else np.full(shape[1], np.nan)
         flags = envelopes.broken * Flag.NON_FINITE.value | envelopes.clipped() * Flag.CLIPPED.value
-        self.flags = (flags | bursts.find(envelopes) * Flag.BURSTY.value).reshape(shape)
+        self.flags = flags.reshape(shape)
+        self.steps = measure_steps(envelopes)
         self.noise = self.hidden_noise = self.other_lines = np.full(shape, np.nan)
-        self.snr = self.tone_hz = self.dc = self._peak_hz = self.noise
+        self.snr = self.tone_hz = self.dc = self._peak_hz = self.k_db = self.noise
         if self.width >= MIN_WINDOW:
             self._read(Spectra(channels, sample_rate_hz))
+        if k_method:
+            turns = self._peak_hz.ravel() / sample_rate_hz
+            self.k_db = _k_db(channels, envelopes, k_method, turns).reshape(shape)
 
     def _read(self, spectra: Spectra) -> None:
         shape = self.shape
@@ -148,11 +153,6 @@ class Batch:
         self.tone_hz = np.where(found, self._peak_hz, np.nan)
         silent = ~found & ~self.envelopes.broken.reshape(shape)
         self.flags |= silent * Flag.NO_TONE.value | (spur | only_dc) * Flag.DC_SPUR.value
-
-    def k_db(self, method: str) -> np.ndarray:
-        """K of each window by one of ``K_METHODS``."""
-        turns = self._peak_hz.ravel() / self._sample_rate_hz
-        return _k_db(self._channels, self.envelopes, method, turns).reshape(self.shape)
 
     def rss_dbfs(self) -> np.ndarray:
         """The level of each window; ``-inf`` for one of zeros."""
