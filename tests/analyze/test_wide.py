@@ -79,7 +79,9 @@ def test_a_neighbour_or_dc_is_filtered_out_or_pointed_out(tmp_path, apart_hz, ga
     x = fading() * line(tone_hz) + 0.1 * gain * line(tone_hz + apart_hz) + hiss(1e-3)
     result = analyze_recording(wide(tmp_path, x), tone_hz=tone_hz)
     if abs(apart_hz) >= 9000 or (abs(apart_hz) > 5000 and not codes(result)):
-        assert max(errors_db(result.document["channels"][0], fading())) < 0.05 and not codes(result)
+        assert max(errors_db(result.document["channels"][0], fading())) < 0.05
+        # A stronger line within the search might be the one that was meant.
+        assert codes(result) == ["several_tones"] * (gain > 1 and abs(apart_hz) < 10e3 and not is_dc)
     elif gain > 1 or abs(apart_hz) > 300:  # a weak line inside the fading's own band is a part of it
         assert {"neighbour_in_band", "modulated"} & set(codes(result))
 
@@ -137,6 +139,13 @@ def test_a_tone_that_drifts_out_of_the_band_is_pointed_out(tmp_path):
     recording = open_recording(wide(tmp_path, x[:RATE]), tone_hz=50e3)
     wide(tmp_path, np.roll(x, RATE // 2)[:RATE])  # as if the search had missed that stretch
     assert "tone_at_edge" in codes(analyze_recording(recording))
+
+
+def test_an_unreadable_stretch_spoils_only_its_own_windows(tmp_path):
+    x = fading() * line(50e3) + hiss(1e-3)
+    x[100_000] = np.nan
+    result = analyze_recording(wide(tmp_path, x), tone_hz="auto")
+    assert "non_finite" in codes(result) and errors_db(result.document["channels"][0], fading())[0] < 0.2
 
 
 def test_the_tone_is_sought_in_the_part_that_is_used(tmp_path):

@@ -90,6 +90,7 @@ def test_one_of_several_arrays_is_named_after_a_colon(tmp_path, name):
     assert f"{name}:h" in refusal(path) and "no array 'w'" in refusal(f"{path}:w")
     np.testing.assert_array_equal(samples_of([f"{path}:v", f"{path}:h"]), X)
     assert "twice" in refusal([f"{path}:v", f"{path}:v"])
+    assert f"{name}:iq" in refusal(save(tmp_path, name, taps=X[0, :9], iq=PAIRS))
 
 
 def test_a_matlab_structure(tmp_path):

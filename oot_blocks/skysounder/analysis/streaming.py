@@ -26,7 +26,8 @@ _BLOCKS_PER_THREAD = 2
 _Block = tuple[int, np.ndarray, list[Annotation], Batch | None]
 
 
-def _doubt_width(recording: Recording) -> None:
+def doubt_width(recording: Recording) -> None:
+    """Warn of a recording that should be narrowed before it is measured."""
     # Behind our own front end, the width is the user's choice.
     if recording.sample_rate_hz >= WIDE_RATE_HZ and has_dc_in_band(recording):
         warn(
@@ -116,7 +117,7 @@ def analyze(
         sounder = BlockSounder(recording.sample_rate_hz, recording.channels, settings)
     except InputError as error:
         raise InputError(f"{recording.path}: {error}") from None
-    _doubt_width(recording)
+    doubt_width(recording)
     tell = WarnOnce()
     if recording.truncated and stop == recording.samples:
         sounder.mark("truncated")

@@ -130,10 +130,11 @@ class WideSpectrum:
         if not lines:
             return None, []
         tone = max(lines, key=rank)
-        if distance_hz(tone) < _LINE_HZ and not tone.is_dc and abs(near_hz or 0) > _LINE_HZ:
-            return tone, []
+        is_pointed_at = distance_hz(tone) < _LINE_HZ < abs(near_hz or 0)
 
         def is_rival(line: Line) -> bool:
+            if is_pointed_at:
+                return line.power > tone.power and not line.is_dc
             is_apart = abs(line.frequency_hz - tone.frequency_hz) > _OWN_HZ and not line.is_dc
             return line.power > tone.power * (_RIVAL_RATIO if is_apart else 1)
 

@@ -186,7 +186,7 @@ def _find_tone(wide: Recording, spectrum: WideSpectrum, near_hz: float | None) -
                 "several_tones",
                 f"{wide.path}: the line at {tone.frequency_hz:+.0f} Hz is taken as the tone, but there are "
                 f"others, at {_listed(rivals, tone.power, 'dB')}",
-                f"give the right one's frequency with {option('--tone-hz', 'HZ')}",
+                f"if it is one of those, give its frequency with {option('--tone-hz', 'HZ')}",
             )
         )
     if tone.is_dc:

@@ -82,6 +82,9 @@ def _choose(arrays: list[Array], variable: str | None, path: Path) -> Array:
         found = [array for array in arrays if array.name == variable]
     else:
         found = [a for a in long if a.is_complex] or [a for a in long if a.is_pairs] or long
+        # A few filter taps or positions are not the samples, if something much longer lies beside them.
+        if len(found) == 1 and any(math.prod(a.shape) > 2 * math.prod(found[0].shape) for a in long):
+            found = sorted(long, key=lambda array: -math.prod(array.shape))
     if len(found) == 1:
         return found[0]
     if not long:

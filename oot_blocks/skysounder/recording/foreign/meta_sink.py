@@ -235,7 +235,7 @@ def open_meta_sink(blob: Blob, head: bytes, hints: Hints) -> Located | None:
     stretches = list(_stretches(headers, inline)) or [(headers[-1], 0)]
     headers = [header for header, _ in stretches]
     first = headers[0]
-    if any(h.item != first.item or abs(h.rate_hz - first.rate_hz) > 1e-9 * first.rate_hz for h in headers):
+    if any(h.item != first.item or abs(h.rate_hz - first.rate_hz) > 1e-6 * first.rate_hz for h in headers):
         raise InputError(
             f"{path}: its sample rate or type changes on the way; record each rate to its own file"
         )
