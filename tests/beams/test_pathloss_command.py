@@ -212,7 +212,10 @@ def test_a_carrier_column_is_used_under_its_usual_names(cli, tmp_path, header, l
 
 def test_a_carrier_without_a_unit_is_not_guessed(cli, tmp_path):
     path = table(tmp_path, "distance,path_loss,fc\n" + free_space_rows({2.4e9: 2.4}))
-    assert "name its unit" in cli("pathloss", path).refusal
+    assert "carrier_assumed" in cli("pathloss", path).err
+    assert cli("pathloss", path, "--freq-ghz", 2.4).err == ""
+    path = table(tmp_path, "distance,path_loss,fc\n" + free_space_rows({2.4e9: 2.4, 5.8e9: 5.8}))
+    assert "name its unit" in cli("pathloss", path, "--freq-ghz", 2.4).refusal
 
 
 @pytest.mark.parametrize(

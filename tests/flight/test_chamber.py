@@ -265,3 +265,15 @@ def test_a_mount_s_file_does_not_depend_on_the_order_of_the_rows(cli, tmp_path, 
         found.append({mount["mount"]: mount["pattern"] for mount in summary["mounts"][1:]})
     assert found[0] == found[1]
     assert len(list((tmp_path / "out").glob("pattern-*"))) == 2
+
+
+def test_a_label_that_never_changes_need_not_be_understood(cli, tmp_path):
+    path = planes(tmp_path, "elevation,frequency", {"1500,ISM": (0, -4)})
+    assert losses(cli("chamber", path, "--json").json, "elevation_deg") == approx({None: 4})
+
+
+def test_files_at_one_theta_each_are_not_pooled(cli, tmp_path):
+    paths = [planes(tmp_path, "theta", {t: (0, db)}, f"{t}.csv") for t, db in ((0, -4), (30, -14))]
+    assert "--column elevation_deg=theta" in cli("chamber", *paths).refusal
+    summary = cli("chamber", *paths, "--column", "elevation_deg=theta", "--json").json
+    assert losses(summary, "elevation_deg") == approx({0: 4, 30: 14})

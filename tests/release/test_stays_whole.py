@@ -101,7 +101,7 @@ def test_a_user_s_own_file_is_not_replaced(run, tmp_path, name):
     assert contents(tmp_path) == {tmp_path / name: b"mine"}
 
 
-@pytest.mark.parametrize("name", ["analyze", "chamber", "pathloss"])
+@pytest.mark.parametrize("name", ["analyze", "chamber", "pathloss", "select", "hover-loss", "outage"])
 def test_a_command_runs_again_into_its_own_folder_and_beside_a_recording(run, tone, tmp_path, name):
     out = shutil.copytree(tone.parent, tmp_path / "out")
     assert [run(name, out).code for _ in range(2)] == [0, 0]

@@ -46,7 +46,7 @@ QUANTITIES = (
     *((name,) for name in ("eirp_dbm", "tx_deg", "rx_deg", "tx_elevation_deg", "rx_elevation_deg", *_AXES)),
 )
 # Enough of our columns to know a file of ours by.
-_OWN_COLUMNS = COLUMNS[:9]
+_OWN_COLUMNS = COLUMNS[:11]
 _MADE_UP_ID = re.compile(r"(?:(?:^|-)[dhfg](?:nan|-?[0-9.]+(?:e[+-][0-9]+)?))+")
 _PLACE_STEP_M = 0.5
 _HOVER_SPAN_M = 2.0

@@ -11,6 +11,7 @@ from zmq.utils import z85
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError, MissingDependencyError
 from skysounder.formats import check_format
+from skysounder.writing import naming
 
 KEYS_FORMAT = "skysounder-keys/1"
 KEYS_FILE = "bridge-keys.json"
@@ -62,7 +63,7 @@ def make_keys(directory: Path | str) -> Path:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
     except FileExistsError:
         raise InputError(f"{path}: exists, and other machines may rely on it; give another folder") from None
-    with os.fdopen(descriptor, "w") as file:
+    with naming(path), os.fdopen(descriptor, "w") as file:
         file.write(json.dumps(document, indent=2) + "\n")
     return path
 

@@ -170,8 +170,9 @@ def read_planes(
     """As `read_chamber`, with the cuts of each plane apart. ``wanted`` may narrow the planes."""
     readings: list[_Reading] = []
     spellings, simulated, source = {BARE: BARE}, False, ", ".join(map(str, paths))
-    for path in paths:
-        table = read_named(path, columns, _QUANTITIES)
+    tables = [read_named(path, columns, _QUANTITIES) for path in paths]
+    conditions.refuse_unread_thetas(tables)
+    for table in tables:
         simulated |= any(fold(line).lstrip('#%" ').startswith("simulated") for line in table.preamble)
         readings += _readings(table, spellings)
     grouped: dict[Plane, dict[tuple[str, str], list[_Reading]]] = {}

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,6 +17,7 @@ CARRIER_RANGE_HZ = (1e6, 1e13)
 SAME_ELEVATION_DEG = 0.25
 SAME_CARRIER = 1e-5
 _MOST_WANDER = 4
+_PLAIN_CARRIERS = ("frequency", "freq", "carrier")
 
 _CARRIER = re.compile(
     r"(?:rf|tx|rx|cent(?:er|re)|carrier|channel|operating|test|meas(?:ured|urement)?|signal)*"
@@ -66,6 +68,20 @@ def carriers_hz(table: Table, *, guess_unit: bool = False) -> np.ndarray | None:
     if not found:
         return None
     column, match = min(found, key=lambda pair: (pair[1][0] != "frequency", bool(pair[1]["vague"])))
+    try:
+        return _carriers_hz(table, column, match, guess_unit)
+    except InputError:
+        # A label that is the same in every row parts nothing, and the caller says what it assumes.
+        if _varies(table, column) or (not guess_unit and match[0] in _PLAIN_CARRIERS):
+            raise
+        return None
+
+
+def _varies(table: Table, column: str) -> bool:
+    return len({cell for cell in table.text(column) if not is_blank(cell)}) > 1
+
+
+def _carriers_hz(table: Table, column: str, match: re.Match[str], guess_unit: bool) -> np.ndarray:
     values_hz, (low, high) = _numbers(table, column, match, "hz"), CARRIER_RANGE_HZ
     if guess_unit and not _unit_of(column, match) and (small := (values_hz > 0) & (values_hz < 1e5)).any():
         first = values_hz[small][0]
@@ -94,11 +110,28 @@ def _from_theta(table: Table, column: str, theta_deg: np.ndarray) -> np.ndarray 
         return None
     if "tilt" not in column.lower() and (low < -1) != (high > 91):
         return theta_deg if low < -1 else 90 - theta_deg
+    raise _unclear(table.source, column)
+
+
+def _unclear(source: str, column: str) -> InputError:
     heading = shlex.quote(column)
-    raise InputError(
-        f"{table.source}: its cuts differ in {column}, which may count from the horizon or from the zenith; "
+    return InputError(
+        f"{source}: the cuts differ in {column}, which may count from the horizon or from the zenith; "
         f"give --column elevation_deg={heading} or zenith_deg={heading}"
     )
+
+
+def refuse_unread_thetas(tables: Sequence[Table]) -> None:
+    """Refuse files that are each at one theta, which says nothing of its zero, but not all at the same."""
+    columns = [
+        (table, *pair)
+        for table in tables
+        for pair in _found(table, _THETA, "deg")[:1]
+        if elevations_deg(table) is None and is_number(table.text(pair[0])[0])
+    ]
+    thetas_deg = [np.nanmedian(_numbers(*column, "deg")) for column in columns]
+    if columns and np.ptp(thetas_deg) > _MOST_WANDER * SAME_ELEVATION_DEG:
+        raise _unclear(", ".join(table.source for table, *_ in columns), columns[0][1])
 
 
 def elevations_deg(table: Table) -> np.ndarray | None:
@@ -106,18 +139,26 @@ def elevations_deg(table: Table) -> np.ndarray | None:
     for pattern in (_ELEVATION, _ZENITH, _THETA):
         found = sorted(_found(table, pattern, "deg"), key=lambda pair: pair[1][0] != "elevation")
         for column, match in found[:1]:
-            read_deg = _numbers(table, column, match, "deg")
-            if pattern is _THETA:
-                values_deg = _from_theta(table, column, read_deg)
-            else:
-                values_deg = 90 - read_deg if pattern is _ZENITH else read_deg
-            if values_deg is None:
-                return None
-            for row in np.flatnonzero(np.abs(values_deg) > 90 + SAME_ELEVATION_DEG)[:1]:
-                span = "-90 to 90" if pattern is _ELEVATION else "0 to 180"
-                raise table.error(row, f"{column} is {read_deg[row]:g}; give a value from {span} degrees")
-            return np.clip(values_deg, -90, 90)
+            try:
+                return _elevations_deg(table, column, match)
+            except InputError:
+                if _varies(table, column):  # else it may be the site's elevation, and parts nothing
+                    raise
     return None
+
+
+def _elevations_deg(table: Table, column: str, match: re.Match[str]) -> np.ndarray | None:
+    read_deg = _numbers(table, column, match, "deg")
+    if match.re is not _THETA:
+        values_deg = 90 - read_deg if match.re is _ZENITH else read_deg
+    elif (turned_deg := _from_theta(table, column, read_deg)) is not None:
+        values_deg = turned_deg
+    else:
+        return None
+    for row in np.flatnonzero(np.abs(values_deg) > 90 + SAME_ELEVATION_DEG)[:1]:
+        span = "-90 to 90" if match.re is _ELEVATION else "0 to 180"
+        raise table.error(row, f"{column} is {read_deg[row]:g}; give a value from {span} degrees")
+    return np.clip(values_deg, -90, 90)
 
 
 def settings_of(values: np.ndarray, same: float | np.ndarray, what: str) -> np.ndarray:
@@ -140,14 +181,8 @@ def settings_of(values: np.ndarray, same: float | np.ndarray, what: str) -> np.n
 
 def one_carrier(table: Table) -> None:
     """Refuse a table that describes one antenna or one link, and yet holds several carriers."""
-    values_hz = carriers_hz(table, guess_unit=True) if _has_several(table) else None
+    varies = any(_varies(table, column) for column, _ in _found(table, _CARRIER, "hz"))
+    values_hz = carriers_hz(table, guess_unit=True) if varies else None
     if values_hz is not None and np.nanmax(values_hz) > (1 + SAME_CARRIER) * np.nanmin(values_hz):
         span = " to ".join(map(carrier_text, (np.nanmin(values_hz), np.nanmax(values_hz))))
         raise InputError(f"{table.source}: holds several carriers, from {span}; keep the rows of one")
-
-
-def _has_several(table: Table) -> bool:
-    return any(
-        len({cell for cell in table.text(column) if not is_blank(cell)}) > 1
-        for column, _ in _found(table, _CARRIER, "hz")
-    )
