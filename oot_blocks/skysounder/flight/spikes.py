@@ -15,7 +15,7 @@ _VELOCITY_STEPS, _SCATTER_STEPS = 5, 20  # on each side
 _JUMP_SIGMAS, _LEAST_SIGMA_M = 6.0, 0.03
 _SIGMAS_PER_MAD = 1.4826
 # The least jump grows with the time between rows, in which a gust can move the drone that far.
-_LEAST_JUMP_M, _GUST_M_S2, _SURE_JUMP_M = 0.4, 1.2, 1.5
+_LEAST_JUMP_M, _GUST_M_S2, _SURE_JUMP_M = 0.8, 0.4, 1.5
 _FLYABLE_M_S2, _FLYABLE_M_S = 5.0, 12.0
 _MAX_ROWS, _MAX_S = 5, 2.0  # either will do
 _MAX_FLYABLE_ROWS, _MAX_FLYABLE_S = 3, 6.0
