@@ -25,7 +25,7 @@ from skysounder.control.settings import ControllerSettings
 from skysounder.control.simulated_feed import SimulatedFeed
 from skysounder.control.triggers import ChangeDetector
 from skysounder.errors import InputError
-from skysounder.flight import Position
+from skysounder.flight import LogFile, Position
 from skysounder.models.hover import PRESETS
 from skysounder.models.hover_loss import M600_AIRFRAME_LOSS_DB, End, HoverLink
 from skysounder.models.patterns import SOUNDER
@@ -61,7 +61,7 @@ def _motion(settings: ControllerSettings, link: HoverLink, backend: Backend, sta
     elif isinstance(backend, SimulatorBackend):
         feed = SimulatedFeed(backend)
     other: Position | PositionFeed | None
-    if isinstance(settings.other, str):
+    if isinstance(settings.other, str | LogFile):
         other = stack.enter_context(closing(open_feed(settings.other, beside=feed)))
     else:
         other = settings.other

@@ -12,7 +12,7 @@ from skysounder.checks import listed, one_of, whole, within
 from skysounder.control.backends.config import BUILDERS
 from skysounder.control.loop import EXTERNAL
 from skysounder.errors import InputError
-from skysounder.flight import Position
+from skysounder.flight import LogFile, Position
 from skysounder.flight.geometry import as_position
 from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
 
@@ -45,7 +45,7 @@ class ControllerSettings:
         The simulator's.
     position, skip_s
         The transmitter's position feed (``tcp://HOST:PORT``, ``udp://HOST:PORT`` or a log), and how far into
-        a log to start.
+        a log to start. A `LogFile` adds how to read the log, or which vehicle of a feed to follow.
     other : Position or str, optional
         The receiver's place, or its own feed.
     distance_m, bearing_deg : optional
@@ -84,9 +84,9 @@ class ControllerSettings:
     sweeps: Sequence[Path] = ()
     date_order: str | None = None
     seed: int = 0
-    position: str | None = None
+    position: str | LogFile | None = None
     skip_s: float = 0.0
-    other: Position | str | None = None
+    other: Position | str | LogFile | None = None
     distance_m: float | None = None
     bearing_deg: float | None = None
     method: str = "model"
@@ -128,7 +128,7 @@ class ControllerSettings:
             "rx_codebook": as_codebook(self.rx_codebook),
             **{name: Path(path) for name in ("config", "pattern", "keys") if (path := getattr(self, name))},
         }
-        if self.other is not None and not isinstance(self.other, str):
+        if self.other is not None and not isinstance(self.other, str | LogFile):
             named["other"] = as_position("--other", self.other)
         for name, value in named.items():
             object.__setattr__(self, name, value)
