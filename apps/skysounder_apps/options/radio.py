@@ -76,6 +76,8 @@ def receiver_settings(args: argparse.Namespace) -> "ReceiverSettings":
     """What ``add_receiver_options`` collected."""
     if args.rate is not None or args.datatype is not None:
         raise InputError("--rate and --datatype describe a raw file; for the radio give --sample-rate-hz")
+    if args.tone_hz is not None or args.time_zone is not None:
+        raise InputError("--tone-hz and --time-zone describe a recording; for the radio give --frequency-hz")
     return dataclasses.replace(radio_config(args).receiver, **_given(args, _RECEIVER))
 
 

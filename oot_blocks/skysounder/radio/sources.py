@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skysounder.analysis.judging import Origin
+from skysounder.analysis.streaming import doubt_width
 from skysounder.blocks.e312_source import e312_source
 from skysounder.blocks.sigmf_source import sigmf_source
 from skysounder.hardware.settings import ReceiverSettings
@@ -52,6 +53,7 @@ def from_radio(settings: ReceiverSettings) -> CaptureSource:
 
 def from_recording(recording: Recording, realtime: bool, limit: int | None) -> CaptureSource:
     """Replay a recording. The copy keeps its credit, its radio's settings and its mark as simulated."""
+    doubt_width(recording)
     fields = {name: value for name in _CREDITS if (value := recording.metadata["global"].get(name))}
     if not isinstance(fields.get("core:geolocation"), dict):
         fields.pop("core:geolocation", None)  # other tools' spellings would make the copy invalid
