@@ -1,7 +1,7 @@
 """Path-loss points from a file: one for each sweep, or for each row of a plain table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +62,6 @@ class LossPoints:
     source: str = "the points"
     dropped_rows: int = 0
     simulated: bool = False
-    # The Terragraph sounder's files name no carrier, and need not.
-    _of_sounder: bool = field(default=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.loss_db)
@@ -90,6 +88,10 @@ class LossPoints:
             frequency_hz=self.frequency_hz[rows],
             sweeps=[self.sweeps[row] for row in rows] if self.sweeps else (),
         )
+
+
+class SounderPoints(LossPoints):
+    """Points from the Terragraph sounder, whose files name no carrier and need not."""
 
 
 def _from_sweeps(sweeps: list[Sweep], source: str) -> LossPoints:
@@ -203,5 +205,6 @@ def read_loss_points(
     # Our own points.csv, read again, must not pass an assumed carrier off as a stated one.
     if table.flags("carrier_assumed").all() and (points.frequency_hz == SOUNDER_FREQUENCY_HZ).all():
         points = replace(points, frequency_hz=np.full(len(points), np.nan))
-    simulated = bool(table.flags("simulated").any())
-    return replace(points, simulated=simulated, _of_sounder=table.has("tx_gain_idx"))
+    if table.has("tx_gain_idx"):
+        points = SounderPoints(**vars(points))
+    return replace(points, simulated=bool(table.flags("simulated").any()))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skysounder.beams.loss_points import LossPoints
+from skysounder.beams.loss_points import LossPoints, SounderPoints
 from skysounder.beams.ranking import best_sweeps, ranked_rows
 from skysounder.cautions import Caution, beyond_range, lines
 from skysounder.checks import whole, within
@@ -214,7 +214,7 @@ def _with_carrier(points: LossPoints, frequency_hz: float | None, cautions: list
             )
     elif unknown.any() and not unknown.all():
         raise InputError(f"{points.source}: some rows have no carrier; fill them in, or give --frequency-hz")
-    elif unknown.any() and not (points.sweeps and (points._of_sounder or points.simulated)):
+    elif unknown.any() and not (points.sweeps and (isinstance(points, SounderPoints) or points.simulated)):
         cautions.append(
             Caution(
                 "carrier_assumed",
