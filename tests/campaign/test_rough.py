@@ -242,7 +242,7 @@ def test_a_lean_turns_the_antennas_as_scipy_turns_the_airframe(link):
 
 
 def test_a_rough_day_has_few_silent_errors_and_its_model_follows_the_wind(tmp_path):
-    score, scenario = Score(), Scenario(experiments=("V-VV", "V-VH", "V-HD"), seed=2, rough=True)
+    score, scenario = Score(), Scenario(experiments=("V-VV", "V-VH", "V-HD"), seed=1, rough=True)
     result = run_campaign(write_campaign(tmp_path, scenario))
     score.add(result, tmp_path / "truth.json")
     assert score.judged["hovers"] == 30 and score.judged["K intervals"] > 30

@@ -76,8 +76,9 @@ def narrowed_for(
     )
 
 
-def _as_recorded(summary: Summary, centre_hz: float) -> Summary:
-    """With each tone's frequency counted from the centre of the wide band again."""
+def as_recorded(summary: Summary, recording: Recording) -> Summary:
+    """With each tone's frequency counted from the centre of the wide band again, if it was narrowed."""
+    centre_hz = recording.narrowing.centre_hz if recording.narrowing else 0
     channels = [
         c if c.tone_hz is None else replace(c, tone_hz=c.tone_hz + centre_hz) for c in summary.channels
     ]
@@ -178,7 +179,7 @@ def analyze_recording(
         )
     summary = sounder.summary()
     judged = judge(summary, settings.window, origin)
-    summary = _as_recorded(summary, centre_hz)
+    summary = as_recorded(summary, recording)
     cautions = list(dict.fromkeys([*recording.cautions, *heard, *kernel_cautions(), *judged]))
     document = summary_document(
         summary,

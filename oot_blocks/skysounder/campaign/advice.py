@@ -179,7 +179,9 @@ def slips(readings: Sequence[HoverChannel]) -> Iterator[tuple[str, Caution]]:
     misfits_db: dict[str, dict[bool, list[float]]] = defaultdict(lambda: {True: [], False: []})
     for reading in readings:
         flight, level_db, model_db = reading.flight, reading.level_db, reading.model_db
-        owner = owners.setdefault((flight.recording, flight.receiver.log), flight.name)
+        owner = owners.setdefault(
+            (flight.recording, flight.tone_hz, flight.receiver.log, flight.receiver.vehicle), flight.name
+        )
         if owner != flight.name:
             repeated[flight.name] = owner
         if reading.unfit is None and reading.link != "VH" and level_db is not None and model_db is not None:

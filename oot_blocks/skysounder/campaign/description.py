@@ -1,15 +1,19 @@
 """The campaign file: which recording goes with which flight log, and where the transmitter was."""
 
+import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 from skysounder.dsp import Settings
 from skysounder.errors import InputError
 from skysounder.flight import COLUMN_KEYS, HoverRule, Position
 from skysounder.formats import check_format
+from skysounder.spelling import spelled_by
 from skysounder.tables import DATE_ORDERS, Section, read_yaml
+from skysounder.tables.zones import as_zone
 
 CAMPAIGN_FORMAT = "skysounder-campaign/1"
 MAX_FLIGHTS = 1000
@@ -20,29 +24,20 @@ MAX_HEIGHT_M = 20_000.0
 MAX_CLOCK_OFFSET_S = 4e9
 
 _ERROR_KEYS = ("horizontal_error_m", "vertical_error_m")
-_LOG_KEYS = ("log", "heading_log", "takeoff_height_m", "columns", "heading_columns", "date_order", "log_date")
+_LOG_KEYS = (
+    *("log", "heading_log", "takeoff_height_m", "columns", "heading_columns"),
+    *("date_order", "log_date", "time_zone", "vehicle"),
+)
 _PLACE_KEYS = ("latitude", "longitude", "height_m")
 # Given for the whole campaign, and again by any flight that differs.
 _SHARED_KEYS = (
-    "transmitter",
-    "antennas",
-    "calibration",
-    "frequency_hz",
-    "clock_offset_s",
-    "hover",
-    "gain_db",
-    "serial",
+    *("transmitter", "antennas", "calibration", "frequency_hz", "clock_offset_s", "hover"),
+    *("gain_db", "serial", "tone_hz", "time_zone"),
 )
 _CAMPAIGN_KEYS = ("format", "name", "flights", "window", "k_method", "gain_exponent", "pattern")
 _FLIGHT_KEYS = (
-    "name",
-    "experiment",
-    "recording",
-    "clock_guess_s",
-    "start_utc",
-    "sample_rate_hz",
-    "datatype",
-    "exclude",
+    *("name", "experiment", "recording", "exclude"),
+    *("clock_guess_s", "start_utc", "sample_rate_hz", "datatype"),
 )
 
 
@@ -67,6 +62,8 @@ class Station:
     horizontal_error_m, vertical_error_m : float or None
         One standard deviation of the position. ``None`` leaves them to the kind of log: 0.02 and 0.04 m with
         RTK, and else 1.5 and 0.5 m.
+    time_zone, vehicle : str, int, or None
+        As for `read_log`.
     """
 
     position: Position | None = None
@@ -79,6 +76,8 @@ class Station:
     log_date: str | None = None
     horizontal_error_m: float | None = None
     vertical_error_m: float | None = None
+    time_zone: str | None = None
+    vehicle: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,6 +118,10 @@ class Flight:
         The receiver's gain, for all channels or each, and its serial, where the recording does not say.
     exclude : tuple of int
         The numbers of the hovers to leave out of the fits and figures.
+    joined : tuple of Path
+        The files of the later channels, where ``recording`` holds only the first.
+    tone_hz : float, "auto" or None
+        As for `open_recording`, which also gets the receiver's ``time_zone``.
     """
 
     name: str
@@ -141,6 +144,8 @@ class Flight:
     gain_db: tuple[float, ...] | None = None
     serial: str | None = None
     exclude: tuple[int, ...] = ()
+    joined: tuple[Path, ...] = ()
+    tone_hz: float | Literal["auto"] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,7 +221,9 @@ def _flight(entry: Section, top: Section, settings: Settings) -> Flight:
     def holder(key: str) -> Section:
         return top if key in top and key not in entry else entry
 
-    recording = entry.path("recording").absolute()
+    if not (files := [path.absolute() for path in entry.paths("recording")]):
+        raise entry.error("recording", "is empty; give a recording, or one file for each channel")
+    recording, zone = files[0], _time_zone(holder("time_zone"))
     transmitter = holder("transmitter").section("transmitter")
     transmitter.only(*_PLACE_KEYS, *_LOG_KEYS, *_ERROR_KEYS, "power_dbm", "antenna")
     clock_offset_s, estimate_clock = _clock(holder("clock_offset_s"), entry)
@@ -224,8 +231,8 @@ def _flight(entry: Section, top: Section, settings: Settings) -> Flight:
         name=_name(entry, "name", _default_name(recording)),
         experiment=_name(entry, "experiment", ""),
         recording=recording,
-        receiver=_drone(entry),
-        transmitter=_drone(transmitter) if "log" in transmitter else _tripod(transmitter),
+        receiver=_drone(entry, zone),
+        transmitter=_drone(transmitter, zone) if "log" in transmitter else _tripod(transmitter),
         antennas=_antennas(holder("antennas")),
         transmit_antenna=transmitter.choice("antenna", "VDH", "V").replace("D", "V"),
         power_dbm=transmitter.number("power_dbm", None, at_least=-100, at_most=100),
@@ -241,7 +248,33 @@ def _flight(entry: Section, top: Section, settings: Settings) -> Flight:
         gain_db=tuple(holder("gain_db").numbers("gain_db", [])) or None,
         serial=holder("serial").text("serial", None),
         exclude=_excluded(entry),
+        joined=tuple(files[1:]),
+        tone_hz=_tone_hz(holder("tone_hz")),
     )
+
+
+def _tone_hz(section: Section) -> float | Literal["auto"] | None:
+    if section.text("tone_hz", "").strip().lower() == "auto":
+        return "auto"
+    return section.number("tone_hz", None, at_least=-1e12, at_most=1e12)
+
+
+def _time_zone(section: Section) -> str | None:
+    if (zone := section.text("time_zone", None)) is not None:
+        try:
+            with spelled_by(as_key):
+                as_zone(zone)
+        except InputError as error:
+            raise section.error("time_zone", f"cannot be used: {error}") from None
+    return zone
+
+
+def as_key(flag: str, value: str) -> str:
+    """The readers' remedies name options of other commands. In a campaign file each is a key."""
+    if flag == "--column":
+        return f"columns: {{{re.sub(r' (?=[a-z_]+=)', ', ', value).replace('=', ': ')}}}"
+    key = {"--rate": "sample_rate_hz", "--date": "log_date"}.get(flag, flag.lstrip("-").replace("-", "_"))
+    return f"{key}: {value}" if value else key
 
 
 def _excluded(entry: Section) -> tuple[int, ...]:
@@ -264,7 +297,7 @@ def _clock(section: Section, entry: Section) -> tuple[float, bool]:
     return section.number("clock_offset_s", 0.0, **limits), False
 
 
-def _drone(section: Section) -> Station:
+def _drone(section: Section, zone: str | None) -> Station:
     for key in _PLACE_KEYS:
         if key in section:
             raise section.error(key, "contradicts the log; give either a position or a log")
@@ -279,6 +312,8 @@ def _drone(section: Section) -> Station:
         heading_columns=_columns(section, "heading_columns"),
         date_order=section.choice("date_order", DATE_ORDERS, None),
         log_date=section.text("log_date", None),
+        time_zone=_time_zone(section) or zone,
+        vehicle=section.integer("vehicle", None, at_least=1, at_most=255),
         **{key: section.number(key, None, at_least=0, at_most=1000) for key in _ERROR_KEYS},
     )
 

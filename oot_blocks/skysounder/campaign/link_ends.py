@@ -1,6 +1,7 @@
 """Both ends of a link through one flight, from their logs."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from skysounder.errors import InputError
 from skysounder.flight import (
     Hover,
     LinkGeometry,
+    LogFile,
     Position,
     Track,
     find_hovers,
@@ -41,15 +43,13 @@ class Ends:
 
     def __init__(self, flight: Flight) -> None:
         self._flight = flight
-        self.receiver = _read(flight.receiver)
-        self._drone = None if flight.transmitter.log is None else _read(flight.transmitter)
+        self.assumptions: list[Caution] = []
+        self.receiver = self._read(flight.receiver)
+        self._drone = None if flight.transmitter.log is None else self._read(flight.transmitter)
         tracks = [self.receiver] if self._drone is None else [self.receiver, self._drone]
         self.step_s = max(float(np.median(np.diff(t.time_s))) if len(t) > 1 else 0.0 for t in tracks)
         self._breaks_ns = np.sort(np.concatenate([_breaks_ns(track) for track in tracks]))
         self.simulated = any(track.simulated for track in tracks)
-        self.assumptions = [
-            caution for track in tracks for caution in of_file(Path(track.source).name, track.cautions)
-        ]
         if self.receiver.heading_deg is None:
             warn(
                 Caution(
@@ -69,6 +69,24 @@ class Ends:
                     "check that both count from one datum",
                 )
             )
+
+    def _read(self, station: Station) -> Track:
+        assert station.log is not None
+        log = LogFile(
+            station.log,
+            date_order=station.date_order,
+            date=station.log_date,
+            time_zone=station.time_zone,
+            vehicle=station.vehicle,
+        )
+        tracks = [_above_datum(read_log(log, columns=station.columns), station.takeoff_height_m)]
+        if station.heading_log is not None:
+            tracks.append(read_log(replace(log, path=station.heading_log), columns=station.heading_columns))
+        for track in tracks:
+            # One key serves several files, of which only one may need it.
+            cautions = [caution for caution in track.cautions if caution.code != "option_ignored"]
+            self.assumptions += of_file(Path(track.source).name, cautions)
+        return tracks[0] if len(tracks) == 1 else tracks[0].with_attitude(tracks[1])
 
     def geometry(self, utc_ns: np.ndarray) -> LinkGeometry:
         """The link at the given times of the log's clock; NaN where a log has no position."""
@@ -196,11 +214,7 @@ def _errors_m(station: Station, hover: Hover | None) -> tuple[float, float]:
     return math.sqrt(horizontal_m**2 + (east**2 + north**2) / 2), math.hypot(vertical_m, up)
 
 
-def _read(station: Station) -> Track:
-    assert station.log is not None
-    track = read_log(
-        station.log, columns=station.columns, date=station.log_date, date_order=station.date_order
-    )
+def _above_datum(track: Track, takeoff_height_m: float) -> Track:
     depth_m = float(track.height_m[0] - track.height_m.min())
     if track.datum != "takeoff" and depth_m > _MAX_DESCENT_M:
         warn(
@@ -210,9 +224,4 @@ def _read(station: Station) -> Track:
                 "if the log began in the air, give that fix's height as takeoff_height_m",
             )
         )
-    track = track.above_takeoff(station.takeoff_height_m)
-    if station.heading_log is None:
-        return track
-    return track.with_attitude(
-        read_log(station.heading_log, columns=station.heading_columns, date_order=station.date_order)
-    )
+    return track.above_takeoff(takeoff_height_m)

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from skysounder.analysis import analyze
-from skysounder.analysis.judging import Origin, judge
+from skysounder.analysis.judging import Origin, is_at_dc, judge
+from skysounder.analysis.recordings import as_recorded
 from skysounder.campaign.alignment import align
 from skysounder.campaign.cache import fingerprint
 from skysounder.campaign.combining import Combiner
-from skysounder.campaign.description import Flight
+from skysounder.campaign.description import Flight, as_key
 from skysounder.campaign.link_ends import Ends, is_overhead
 from skysounder.campaign.records import (
     FLAG_CAUTIONS,
@@ -28,7 +29,7 @@ from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import InputError, SkySounderError
 from skysounder.recording import Recording, Setup, load_calibration, open_recording, stored_calibration
 from skysounder.recording.stated_setup import complete_setup
-from skysounder.spelling import as_option, spelled_by
+from skysounder.spelling import spelled_by
 from skysounder.units import from_db, to_db
 from skysounder.utc import NS_PER_S
 
@@ -42,8 +43,6 @@ _ENVELOPE_BINS = 40
 _DC_K_DB = 30.0
 # A window's scatter counts where it is this many times the noise.
 _SCATTER_OVER_NOISE = 1.5
-# The readers' remedies name options of other commands. Here each is a key: these, or else its own name.
-_KEYS = {"--rate": "sample_rate_hz", "--date": "log_date"}
 
 
 def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
@@ -54,7 +53,7 @@ def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
     result = FlightResult(name=flight.name)
     inputs: dict[str, str] = {}
     try:
-        with collecting() as heard, held_back(), spelled_by(_as_key):
+        with collecting() as heard, held_back(), spelled_by(as_key):
             warn(*kernel_cautions())
             _measure(flight, result, inputs)
     except SkySounderError as error:
@@ -70,15 +69,13 @@ def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
     return result, inputs
 
 
-def _as_key(flag: str, value: str) -> str:
-    if flag == "--column":
-        return f"columns: {{{value.replace('=', ': ')}}}"
-    return as_option(_KEYS.get(flag, flag.lstrip("-").replace("-", "_")) + ":", value)
-
-
 def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> None:
     recording = open_recording(
-        flight.recording, sample_rate_hz=flight.sample_rate_hz, datatype=flight.datatype
+        [flight.recording, *flight.joined],
+        sample_rate_hz=flight.sample_rate_hz,
+        datatype=flight.datatype,
+        time_zone=flight.receiver.time_zone,
+        tone_hz=flight.tone_hz,
     )
     logs = [path for end in (flight.receiver, flight.transmitter) for path in (end.log, end.heading_log)]
     for path in (*recording.files, *logs, flight.calibration):
@@ -176,8 +173,9 @@ def _judged(
 ) -> HoverResult:
     origin = Origin.of(recording, range(hover.sample_start, hover.sample_start + hover.summary.samples))
     cautions = judge(hover.summary, settings.window, replace(origin, k_ceilings_db=ceilings_db))
-    at_dc = [caution.channel for caution in cautions if caution.code == "tone_at_dc"]
-    channels = [_without_dc(c) if index in at_dc else c for index, c in enumerate(hover.summary.channels)]
+    hover = replace(hover, summary=as_recorded(hover.summary, recording))
+    has_dc = origin.dc_in_band or recording.narrowing is not None
+    channels = [_without_dc(c, recording.sample_rate_hz) if has_dc else c for c in hover.summary.channels]
     if any("dc_only" in channel.flags for channel in channels):
         summary = replace(
             hover.summary, channels=channels, xpd_db=None, xpd_bound_db=None, rho_corrected=None
@@ -188,9 +186,15 @@ def _judged(
     return replace(hover, cautions=cautions + [FLAG_CAUTIONS[f] for f in hover.flags if f in FLAG_CAUTIONS])
 
 
-def _without_dc(channel: ChannelSummary) -> ChannelSummary:
+def _without_dc(channel: ChannelSummary, sample_rate_hz: float) -> ChannelSummary:
     """A line at 0 Hz that does not fade is the receiver's own, and gives neither a level nor a K."""
-    if channel.k_corrected_db is not None and channel.k_corrected_db < _DC_K_DB:
+    fades = channel.k_corrected_db is not None and channel.k_corrected_db < _DC_K_DB
+    if (
+        fades
+        or channel.tone_hz is None
+        or "no_tone" in channel.flags
+        or not is_at_dc(channel.tone_hz, sample_rate_hz)
+    ):
         return channel
     return replace(
         channel,

@@ -226,6 +226,7 @@ class CampaignResult:
             "name": flight.name,
             "experiment": flight.experiment,
             "recording": self.local(flight.recording),
+            "joined": [self.local(path) for path in flight.joined],
             "log": self.local(flight.receiver.log),
             "log_kind": result.log_kind,
             "transmitter": platform_of(flight),

@@ -90,7 +90,8 @@ def run_campaign(
     pending = [flight for flight in campaign.flights if flight.name not in results]
     jobs = min(jobs or _jobs_for(pending), len(pending))
     for flight, result, inputs in _measured(pending, jobs, scheduler):
-        if cache and not result.failure:
+        # PX4's topics also come from the files beside the log, which may be added later.
+        if cache and not result.failure and result.log_kind != "px4_csv":
             cache.store(flight, inputs, _lasting(result))
         accept(result)
     if cache and not any(result.failure for result in results.values()):

@@ -157,7 +157,7 @@ class ChannelPool:
             self.trend.add(sums[len(early) :])
 
 
-class Kept(NamedTuple):
+class Sifted(NamedTuple):
     """The pool that a channel's summary rests on, and the windows that were spoilt."""
 
     pool: ChannelPool
@@ -198,11 +198,11 @@ class SiftedPool:
         if self._sifted:
             self._sifted.add(measured._replace(usable=clean), whole_windows=whole_windows)
 
-    def kept(self) -> Kept:
+    def kept(self) -> Sifted:
         """The sifted pool where few windows were spoilt, and else the whole."""
         whole, sifted = self.whole, self._sifted
         if sifted is None:
-            return Kept(whole, whole.peak)
+            return Sifted(whole, whole.peak)
         spoilt, first_s = int(self._bursty), float(self._first_bursty_s)
         is_heard = self._silent <= NO_TONE_SHARE * self._windows
         # Fading loses the tone too, but neither abruptly nor from a level that is far above the noise.
@@ -210,11 +210,11 @@ class SiftedPool:
         if is_heard and (spoilt or height > _FADE_SIGMAS * np.sqrt(abs(sifted.envelope.covariance[0, 0]))):
             spoilt, first_s = spoilt + int(self._silent), min(first_s, float(self._first_silent_s))
         if not spoilt:
-            return Kept(whole, whole.peak)
+            return Sifted(whole, whole.peak)
         doubtful = int(self._bursty + self._silent)
         if is_heard and doubtful <= _MOST_LEFT_OUT * self._windows:
-            return Kept(sifted, whole.peak, doubtful, doubtful, first_s)
-        return Kept(whole, whole.peak, spoilt, 0, first_s)
+            return Sifted(sifted, whole.peak, doubtful, doubtful, first_s)
+        return Sifted(whole, whole.peak, spoilt, 0, first_s)
 
 
 class PairPool:

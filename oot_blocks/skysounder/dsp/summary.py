@@ -11,7 +11,7 @@ from skysounder.dsp.denoising import Split, rice_spread_db
 from skysounder.dsp.envelope import pearson
 from skysounder.dsp.flags import Flag, flag_names
 from skysounder.dsp.modulation import MIN_DEPTH, Found
-from skysounder.dsp.pool import NO_TONE_SHARE, ChannelPool, Kept, PairPool
+from skysounder.dsp.pool import NO_TONE_SHARE, ChannelPool, PairPool, Sifted
 from skysounder.dsp.spectrum import DC_SPUR_RATIO, dc_clearance_hz
 from skysounder.dsp.trend import JACKKNIFE_BLOCKS, MIN_JACKKNIFE_BLOCKS, is_moving
 from skysounder.units import to_db
@@ -219,7 +219,7 @@ def pooled_power(pool: ChannelPool) -> tuple[float, float]:
 
 
 def summarise_channel(
-    kept: Kept, sample_rate_hz: float, window: int, dbm_offset_db: float, shared_flags: int
+    kept: Sifted, sample_rate_hz: float, window: int, dbm_offset_db: float, shared_flags: int
 ) -> Summarised:
     """One channel's summary."""
     pool = kept.pool

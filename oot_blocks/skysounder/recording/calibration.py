@@ -12,6 +12,7 @@ from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.recording.bench_points import Lookup, Point, Setup, interpolate, look_up, matching
 from skysounder.recording.reader import Recording
+from skysounder.spelling import option
 
 if TYPE_CHECKING:
     from skysounder.dsp import Settings
@@ -230,7 +231,8 @@ class Calibration:
         correction = self.correction(setup, pair=settings.pair)
         remedy = "calibrate at this setting"
         if None in (setup.serial, setup.gains_db, setup.frequency_hz):
-            remedy += ", or give 'analyze' the --serial, --gain-db or --frequency-hz that the recording lacks"
+            stated = f"{option('--serial', 'TEXT')}, {option('--gain-db', 'DB')} and {option('--frequency-hz', 'HZ')}"
+            remedy += f", or give the analysis what the recording lacks of {stated}"
         for doubt in correction.doubts:
             warn(Caution("calibration_mismatch", f"{self.name}: {doubt}", remedy))
         if not (self.nominal or self.level):

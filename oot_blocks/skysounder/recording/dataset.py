@@ -82,7 +82,8 @@ class Dataset:
                 done = stop
 
     def _read_run(self, file: io.RawIOBase, out: np.ndarray) -> None:
-        if self.channels == 1 and self.datatype.component == np.float32:
+        is_native = self.datatype.component == np.float32
+        if self.channels == 1 and is_native:
             _fill(file, out[0], self._blob)
             return
         step = min(out.shape[1], _CONVERT_BYTES // self._frame_bytes)
@@ -91,8 +92,11 @@ class Dataset:
         for start in range(0, out.shape[1], step):
             part = out[:, start : start + step]
             target = part[0] if self.channels == 1 else frames[: part.size]
-            _fill(file, raw[: 2 * part.size], self._blob)
-            self.datatype.decode(raw[: 2 * part.size], target.view(np.float32))
+            if is_native:
+                _fill(file, target, self._blob)
+            else:
+                _fill(file, raw[: 2 * part.size], self._blob)
+                self.datatype.decode(raw[: 2 * part.size], target.view(np.float32))
             if self.channels > 1:
                 part[...] = target.reshape(-1, self.channels).T
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from skysounder.checks import one_each, within
 from skysounder.errors import InputError
 from skysounder.recording.bench_points import FREQUENCY_TOLERANCE, Setup
+from skysounder.spelling import option
 
 
 def complete_setup(
@@ -18,14 +19,13 @@ def complete_setup(
 ) -> Setup:
     """``setup`` with what it lacks filled in. A flag that contradicts the recording is refused."""
     if gains_db is not None:
-        gains_db = within(
-            "--gain-db", one_each("--gain-db", gains_db, setup.channels, "channel"), -100, 200, "dB"
-        ).tolist()
+        name = option("--gain-db")
+        gains_db = within(name, one_each(name, gains_db, setup.channels, "channel"), -100, 200, "dB").tolist()
     if frequency_hz is not None:
-        within("--frequency-hz", frequency_hz, 1e6, 1e11, "Hz, such as 2.5e9")
+        within(option("--frequency-hz"), frequency_hz, 1e6, 1e11, "Hz, such as 2.5e9")
     for flag, given, stored in (("--serial", serial, setup.serial), ("--gain-db", gains_db, setup.gains_db)):
         if given and stored and str(given).upper() != str(stored).upper():
-            raise InputError(f"{source}: was recorded with {stored}, not {given}; leave out {flag}")
+            raise InputError(f"{source}: was recorded with {stored}, not {given}; leave out {option(flag)}")
     if (
         frequency_hz
         and setup.frequency_hz

@@ -358,6 +358,27 @@ class Section:
         """
         return self._list(key, default, self._text)
 
+    def paths(self, key: str, default: Any = _REQUIRED) -> Any:
+        """A list of paths, each as for `path`. A lone one is a list of one.
+
+        Parameters
+        ----------
+        key : str
+            The key, in any letter case.
+        default : optional
+            Returned unchanged if the key is absent. Without it the key is required.
+
+        Returns
+        -------
+        list of Path
+
+        Raises
+        ------
+        InputError
+            If a required key is missing, or an item is not printable text.
+        """
+        return self._list(key, default, self._path)
+
     def numbers(self, key: str, default: Any = _REQUIRED) -> Any:
         """A list of finite floats.
 

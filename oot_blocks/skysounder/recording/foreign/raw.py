@@ -21,7 +21,7 @@ def _no_datatype(blob: Blob, has_rate: bool) -> InputError:
     if likely == TEXT:
         return InputError(f"{blob.path}: is text, not binary samples; {SAVE_TEXT_AS_BINARY}")
     rate = "" if has_rate else f"{option('--rate', 'HZ')} "
-    advice = f"{likely}, which its bytes look like" if likely else "TYPE, such as cf32_le or ci16_le"
+    advice = f"{likely}, which its bytes look like" if likely else "cf32_le, or whichever type it has"
     return InputError(
         f"{blob.path}: has no header, and no {META} file beside it; "
         f"for raw I/Q give {rate}{option('--datatype', advice)}"
