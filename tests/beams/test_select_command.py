@@ -242,3 +242,11 @@ def test_a_simulated_log_of_either_end_marks_the_result(cli, tmp_path):
     assert not cli(*line).json["simulated"]
     assert cli(*line, "--log", tmp_path / "real.csv", "--other-log", tmp_path / "made.csv").json["simulated"]
     assert cli(*line, "--hover", tmp_path / "made.csv").json["simulated"]
+
+
+def test_columns_are_named_by_number(cli, tmp_path):
+    rows = [f"{-50 - 9 * (tx != 2) - 9 * (rx != 1)} {tx} {rx}\n" for tx in range(4) for rx in range(4)]
+    (tmp_path / "s.txt").write_text("".join(rows))
+    named = ("--column", "prx_dbm=1", "tx_beam=2", "rx_beam=3", "--method", "argmax", "--distance-m", 6)
+    result = cli("select", tmp_path / "s.txt", *named, "--json").json
+    assert (result["tx_beam"], result["rx_beam"]) == (2, 1)

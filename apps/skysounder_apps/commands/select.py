@@ -15,6 +15,7 @@ import argparse
 from pathlib import Path
 
 from skysounder_apps.options import given
+from skysounder_apps.options.columns import add_column_option
 from skysounder_apps.options.link import (
     add_airframe_option,
     add_bearing_option,
@@ -46,6 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how the other end moves (default: as its log shows, else fixed)",
     )
     add("--out", type=Path, metavar="DIR", help="write summary.json, report.html and figures/")
+    add_column_option(
+        parser,
+        "name a column of the sweep file by its heading, or by its number from 1. Keys: tx_beam, rx_beam, "
+        "prx_dbm, path_loss_db, sweep_id, time_utc, distance_m, altitude_m, frequency_hz, tx_deg, rx_deg, "
+        "x_m, y_m, z_m",
+    )
 
     add = parser.add_argument_group("a file of several sweeps").add_argument
     add(
@@ -90,6 +97,7 @@ def run(args: argparse.Namespace) -> int:
         other=Position(*args.other) if args.other else args.other_log,
         codebook=codebook,
         rx_codebook=rx_codebook,
+        columns=dict(args.column),
         **given(args, "method", "distance_m", "hover", "other_hover", "sweep_id", "altitude_m"),
         **given(args, "log", "bearing_deg", "clock_offset_s", "date_order"),
         **given(

@@ -11,7 +11,7 @@ from skysounder import __version__
 from skysounder.analysis.judging import Origin, judge
 from skysounder.dsp import Settings, Summary, Windows, flag_names
 from skysounder.utc import format_utc
-from skysounder.writing import CSV_DECIMALS, CSV_SIGNIFICANT_DIGITS, plain
+from skysounder.writing import CSV_DECIMALS, CSV_SIGNIFICANT_DIGITS, naming, plain
 
 __all__ = ["SUMMARY_FORMAT", "WindowsCsv", "summary_document", "window_columns", "window_rows"]
 
@@ -115,15 +115,20 @@ class WindowsCsv:
         for pair in zip(decimals.tolist(), numbers.tolist(), strict=True):
             cells += pair
         cells.append(["|".join(names) for names in flags])
-        self._file.write("".join([self._row % row for row in zip(*cells, strict=True)]).replace("nan", ""))
+        with naming(Path(self._file.name)):
+            self._file.write(
+                "".join([self._row % row for row in zip(*cells, strict=True)]).replace("nan", "")
+            )
 
     def flush(self) -> None:
         """Hand what is buffered to the operating system."""
-        self._file.flush()
+        with naming(Path(self._file.name)):
+            self._file.flush()
 
     def close(self) -> None:
         """Finish the file."""
-        self._file.close()
+        with naming(Path(self._file.name)):
+            self._file.close()
 
     def __enter__(self) -> "WindowsCsv":
         return self

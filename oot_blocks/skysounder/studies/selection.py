@@ -2,17 +2,18 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from skysounder.beams import METHODS, Codebook, Selection, Sweep, compare, read_sweeps
+from skysounder.beams import METHODS, Codebook, Selection, Sweep, compare
 from skysounder.beams.codebooks import as_codebook
 from skysounder.beams.pattern_file import read_pattern
 from skysounder.beams.positions import join_logs
+from skysounder.beams.sweep_file import open_sweeps
 from skysounder.cautions import Caution, lines, split_by
 from skysounder.checks import one_of, within
 from skysounder.errors import InputError
@@ -122,6 +123,7 @@ def study_selection(
     codebook: Codebook | str | Path | None = None,
     rx_codebook: Codebook | str | Path | None = None,
     angle_sign: int | None = None,
+    columns: Mapping[str, str | int] | None = None,
 ) -> SelectionStudy:
     """Choose the beam pair to hold from a file of sweeps, as the ``select`` command does.
 
@@ -163,6 +165,8 @@ def study_selection(
     angle_sign : int, optional
         +1 if a positive angle steers to the radio's left, and -1 if to its right. By default +1 unless the
         sweep shows otherwise.
+    columns : mapping of str to str or int, optional
+        Our name for a column, such as ``tx_beam``, and its heading in the file or its number from 1.
 
     Returns
     -------
@@ -183,12 +187,13 @@ def study_selection(
     tx_loss_db, rx_loss_db = airframes_db(airframe_loss_db, [True, False])
 
     def set_up() -> SelectionStudy:
-        sweeps = read_sweeps(
+        sweeps = open_sweeps(
             source,
             codebook=as_codebook(codebook),
             rx_codebook=as_codebook(rx_codebook),
             date_order=date_order,
             timed=log is not None,
+            columns=columns,
         )
         assumed: list[Caution] = []
         sweep = pick_sweep(sweeps, Wanted(source, named, distance_m, altitude_m), assumed)
