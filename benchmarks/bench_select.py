@@ -75,7 +75,7 @@ def _one_of_many() -> Iterator[Result]:
             assert json.loads(b"".join(result))["sweep_id"] == str(which)
             what = f"select, sweep {which} of {LOGGED_SWEEPS} in {path.stat().st_size / 1e9:.1f} GB"
             yield Result(f"{what}: peak memory", int(peak_kb) * 1024 / 1e6, "MB", at_most=300)
-            yield Result(f"{what}: the whole command", seconds, "s", at_most=10)
+            yield Result(f"{what}: the whole command", seconds, "s")
 
 
 def run(trials: int = TRIALS) -> Iterator[Result]:

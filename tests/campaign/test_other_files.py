@@ -40,7 +40,7 @@ def test_a_wide_recording_is_narrowed_to_its_tone(day, cli):
     day.flight |= {"recording": ["v.c64", "h.c64"], "clock_offset_s": 18, **stated}
     assert "give tone_hz: HZ" in day.run(cli).err
     day.document["tone_hz"] = 28_000
-    assert "wide_recording" not in day.run(cli).err
+    assert "[wide_recording]" not in day.run(cli).err
     assert day.column("tone_hz_0") == pytest.approx([31_000] * 3, abs=2)
     assert both(day, "loss_db") == pytest.approx(true(day, "loss_db")[:3], abs=0.3)
     assert both(day, "k_corrected_db") == pytest.approx(true(day, "k_db")[:3], abs=0.7)

@@ -215,7 +215,9 @@ def test_a_calibrated_loss_well_below_free_space_is_doubted(day, cli, slip_db, d
 
 
 def test_the_campaign_file_takes_the_gain_and_serial_that_a_calibration_needs(day, cli):
-    level = tuple(Point(offset_db, gain_db=gain_db) for gain_db, offset_db in ((20.0, -30.0), (30.0, -40.0)))
+    level = tuple(
+        Point(-10.0 - gain_db, channel=n, gain_db=gain_db) for gain_db in (20.0, 30.0) for n in (0, 1)
+    )
     save_calibration(Calibration(level=level, simulated=True), day.folder / "gains.yaml")
     day.document["calibration"] = "gains.yaml"
     err = day.run(cli).err

@@ -24,9 +24,9 @@ from skysounder.beams.sweep_log import StoredSweep
 from skysounder.cautions import Caution, warn
 from skysounder.checks import within
 from skysounder.errors import InputError
-from skysounder.flight.named_columns import read_named
 from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
 from skysounder.tables import Table
+from skysounder.tables.named_columns import read_named
 
 __all__ = ["LossPoints", "read_loss_points"]
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
-from skysounder.flight.conditions import one_carrier
 from skysounder.models.patterns import Pattern, measured_pattern
 from skysounder.tables import read_table
+from skysounder.tables.conditions import one_carrier
 
 __all__ = ["read_pattern"]
 

@@ -14,9 +14,9 @@ from skysounder.beams.sweep_log import StoredSweep, SweepLog
 from skysounder.beams.sweep_writer import COLUMNS
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
-from skysounder.flight.conditions import carriers_hz
-from skysounder.flight.named_columns import read_named
 from skysounder.tables import NO_TIME, Table
+from skysounder.tables.conditions import carriers_hz
+from skysounder.tables.named_columns import read_named
 
 MAX_SWEEPS = 200_000
 

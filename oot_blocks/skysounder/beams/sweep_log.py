@@ -20,8 +20,8 @@ from skysounder.beams.part_sweeps import NEIGHBOURS, Decisions, is_part, starts
 from skysounder.beams.sweep import Sweep
 from skysounder.beams.sweep_writer import COLUMNS, HEADER
 from skysounder.errors import InputError
-from skysounder.flight.conditions import CARRIER_RANGE_HZ
 from skysounder.tables import Table, decode_text, parse_table
+from skysounder.tables.conditions import CARRIER_RANGE_HZ
 from skysounder.writing import naming
 
 MAX_LOGGED_SWEEPS = 1_000_000

@@ -11,7 +11,7 @@ from skysounder.dsp import Settings
 from skysounder.errors import InputError
 from skysounder.flight import COLUMN_KEYS, HoverRule, Position
 from skysounder.formats import check_format
-from skysounder.spelling import spelled_by
+from skysounder.spelling import as_option, spelled_by
 from skysounder.tables import DATE_ORDERS, Section, read_yaml
 from skysounder.tables.zones import as_zone
 
@@ -274,7 +274,7 @@ def as_key(flag: str, value: str) -> str:
     if flag == "--column":
         return f"columns: {{{re.sub(r' (?=[a-z_]+=)', ', ', value).replace('=', ': ')}}}"
     key = {"--rate": "sample_rate_hz", "--date": "log_date"}.get(flag, flag.lstrip("-").replace("-", "_"))
-    return f"{key}: {value}" if value else key
+    return as_option(f"{key}:", value)
 
 
 def _excluded(entry: Section) -> tuple[int, ...]:

@@ -11,10 +11,9 @@ import numpy as np
 
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
-from skysounder.flight import conditions
-from skysounder.flight.named_columns import read_named
 from skysounder.models.chamber import BARE, POLARISATIONS, Cut, EffectivePattern, disagreement
-from skysounder.tables import Table, read_table
+from skysounder.tables import Table, conditions, read_table
+from skysounder.tables.named_columns import read_named
 from skysounder.tables.names import fold
 from skysounder.writing import write_csv
 

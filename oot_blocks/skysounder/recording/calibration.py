@@ -231,8 +231,8 @@ class Calibration:
         correction = self.correction(setup, pair=settings.pair)
         remedy = "calibrate at this setting"
         if None in (setup.serial, setup.gains_db, setup.frequency_hz):
-            stated = f"{option('--serial', 'TEXT')}, {option('--gain-db', 'DB')} and {option('--frequency-hz', 'HZ')}"
-            remedy += f", or give the analysis what the recording lacks of {stated}"
+            flags = (option("--serial", "TEXT"), option("--gain-db", "DB"), option("--frequency-hz", "HZ"))
+            remedy += f", or give the analysis what the recording lacks of {', '.join(flags)}"
         for doubt in correction.doubts:
             warn(Caution("calibration_mismatch", f"{self.name}: {doubt}", remedy))
         if not (self.nominal or self.level):

@@ -12,7 +12,6 @@ from skysounder.cautions import Caution
 from skysounder.checks import within
 from skysounder.errors import InputError
 from skysounder.flight.chamber_files import Plane, listed, read_planes
-from skysounder.flight.conditions import SAME_ELEVATION_DEG
 from skysounder.models.chamber import (
     BARE,
     Cut,
@@ -24,6 +23,7 @@ from skysounder.models.chamber import (
     pattern_over_elevations,
 )
 from skysounder.studies.study import Study, concluded
+from skysounder.tables.conditions import SAME_ELEVATION_DEG
 
 FORMAT = "skysounder-chamber/1"
 

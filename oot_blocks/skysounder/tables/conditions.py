@@ -8,9 +8,9 @@ import numpy as np
 
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
-from skysounder.tables import Table
 from skysounder.tables.names import Name, unit_scale
 from skysounder.tables.numbers import is_blank, is_number
+from skysounder.tables.table import Table
 
 CARRIER_RANGE_HZ = (1e6, 1e13)
 # Readings closer than this are one setting, as a positioner or an analyser reads it back.

@@ -6,10 +6,17 @@ from pathlib import Path
 
 from skysounder.errors import InputError
 from skysounder.spelling import option
-from skysounder.tables import Table, parse_table, read_table, read_text
-from skysounder.tables.layout import MAX_HEADER_CHARACTERS, MAX_TABLE_BYTES, MAX_TITLE_LINES
+from skysounder.tables.layout import (
+    MAX_HEADER_CHARACTERS,
+    MAX_TABLE_BYTES,
+    MAX_TITLE_LINES,
+    parse_table,
+    read_table,
+)
 from skysounder.tables.names import Name, as_unit, unit_scale
 from skysounder.tables.numbers import is_blank, is_number
+from skysounder.tables.table import Table
+from skysounder.tables.text import read_text
 
 Quantities = Sequence[Sequence[str]]
 """Each quantity's names, the usual one first. Any of them is a key."""
