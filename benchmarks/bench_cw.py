@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,17 @@ def _write(folder: Path, name: str, samples: int) -> Path:
         for done in range(0, samples, stretch.shape[1]):
             writer.write(stretch[:, : samples - done])
     return writer.path
+
+
+def _interleaved(path: Path) -> Path:
+    """The same samples in one file of two channels."""
+    recording, meta = open_recording(path), path.with_name("interleaved.sigmf-meta")
+    with meta.with_suffix(".sigmf-data").open("wb") as file:
+        for start in range(0, recording.samples, 1 << 20):
+            recording.read(start, 1 << 20).T.copy().tofile(file)
+    fields = {"core:datatype": "cf32_le", "core:sample_rate": RATE_HZ, "core:num_channels": 2}
+    meta.write_text(json.dumps({"global": fields | {"core:version": "1.0.0"}, "captures": []}))
+    return meta
 
 
 def _scipy_rate(path: Path) -> float:
@@ -53,7 +65,7 @@ def _read_rate(path: Path) -> float:
 
 
 def _analyze(kernel: str, path: Path, *flags: str) -> dict[str, float]:
-    command = [sys.executable, "-m", __name__, str(path), "--out", str(path.parent / "out"), *flags]
+    command = [sys.executable, "-m", __name__, str(path), "--out", str(path.with_suffix(".out")), *flags]
     output = subprocess.check_output(command, env={**os.environ, "SKYSOUNDER_KERNEL": kernel}, text=True)
     return json.loads(output.splitlines()[-1])
 
@@ -61,13 +73,16 @@ def _analyze(kernel: str, path: Path, *flags: str) -> dict[str, float]:
 def _timed_child(arguments: list[str]) -> None:
     from skysounder_apps.cli import main
 
+    launched = time.perf_counter()
     main(["analyze", *arguments, "--json", "--duration", "1", "--no-report"])  # start-up, left out
     began = time.perf_counter()
     assert main(["analyze", *arguments, "--json"]) == 0
     seconds = time.perf_counter() - began
     # The high-water mark counts mapped pages, and unlike getrusage's it is not inherited from the parent.
     peak_kb = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
-    print(json.dumps({"seconds": seconds, "peak_mb": int(peak_kb) * 1024 / 1e6}))
+    print(
+        json.dumps({"seconds": seconds, "start_up_s": began - launched, "peak_mb": int(peak_kb) * 1024 / 1e6})
+    )
 
 
 def run() -> Iterator[Result]:
@@ -78,11 +93,21 @@ def run() -> Iterator[Result]:
         yield Result(
             "reading the files, the limit", max(_read_rate(path) for _ in range(_TRIES)) / 1e6, "MS/s"
         )
-        for kernel, target in (("numba", 700), ("numpy", 200)):
-            seconds = min(_analyze(kernel, path, "--no-report")["seconds"] for _ in range(_TRIES))
-            rate = 2 * SAMPLES_PER_CHANNEL / seconds
-            yield Result(f"analyze, every metric, {kernel}", rate / 1e6, "MS/s")
+        interleaved = _interleaved(path)
+        for what, kernel, source, target in (
+            ("a collection", "numba", path, 1600),
+            ("an interleaved file", "numba", interleaved, 1100),
+            ("a collection", "numpy", path, 200),
+        ):
+            best = min(
+                (_analyze(kernel, source, "--no-report") for _ in range(_TRIES)), key=itemgetter("seconds")
+            )
+            rate = 2 * SAMPLES_PER_CHANNEL / best["seconds"]
+            yield Result(f"analyze, every metric, {kernel}, {what}", rate / 1e6, "MS/s")
             yield Result("  against the SciPy loop", rate / scipy_rate, "times", at_least=target)
+            whole_rate = 2 * SAMPLES_PER_CHANNEL / (best["seconds"] + best["start_up_s"])
+            yield Result("  the same with start-up", whole_rate / scipy_rate, "times")
+        interleaved.with_suffix(".sigmf-data").unlink()
         short_mb = _analyze("numba", path)["peak_mb"]
         yield Result("peak memory with the report, 1e8 samples per channel", short_mb, "MB", at_most=400)
         longer_mb = _analyze("numba", _ten_times(path))["peak_mb"]

@@ -17,7 +17,7 @@ COUNT, GAP_AT, WINDOW = 300_000, 170_123, 500
 
 @pytest.fixture
 def recording(tmp_path, monkeypatch):
-    monkeypatch.setattr("skysounder.analysis.streaming.BATCH_SAMPLES", 20 * WINDOW)
+    monkeypatch.setattr("skysounder.analysis.streaming.BLOCK_SAMPLES", 20 * WINDOW)
     rng = np.random.default_rng(0)
     x = np.array([0.1 * (rician(rng, k_db, COUNT, 100) + noise(rng, 30, COUNT)) for k_db in (12, 6)], "c8")
     x[0, 50_000:52_000] += 0.3 * noise(rng, 0, 2000)
@@ -28,7 +28,7 @@ def recording(tmp_path, monkeypatch):
     return open_recording(writer.path)
 
 
-@pytest.mark.parametrize("cores", [1, 2, 8])
+@pytest.mark.parametrize("cores", [1, 2])
 def test_the_rows_are_those_of_a_plain_stream(recording, monkeypatch, cores):
     monkeypatch.setattr("skysounder.analysis.streaming.usable_cores", lambda: cores)
     x, plain = recording.read(0, COUNT), Sounder(RATE, 2, Settings(window=WINDOW))

@@ -9,7 +9,7 @@ import numpy as np
 from skysounder.analysis.judging import has_dc_in_band
 from skysounder.cautions import Caution, WarnOnce, warn
 from skysounder.dsp import Settings, Sounder, Windows
-from skysounder.dsp.sounder import BATCH_SAMPLES, BlockSounder
+from skysounder.dsp.sounder import BlockSounder
 from skysounder.dsp.windows import Batch
 from skysounder.errors import InputError
 from skysounder.recording import Annotation, Recording
@@ -20,6 +20,8 @@ from skysounder.threads import map_ahead, usable_cores
 
 # Four times the band that the estimators are made for.
 WIDE_RATE_HZ = 128_000
+# Of all channels. Python's share of each block's work keeps the other threads waiting, so blocks are large.
+BLOCK_SAMPLES = 1 << 21
 # The pooling stays in the caller's thread, which can keep up with this many others.
 _MAX_THREADS = 3
 _BLOCKS_PER_THREAD = 2
@@ -55,9 +57,8 @@ def _doubt_edge(recording: Recording, windows: Windows, tell: WarnOnce) -> None:
 def _blocks(recording: Recording, sounder: BlockSounder, span: range) -> Generator[_Block, None, None]:
     """Each block of a span without a gap: its place, samples, marks of clipping and measured windows."""
     window = sounder.settings.window
-    starts = span[:: window * max(1, BATCH_SAMPLES // (window * recording.channels))]
-    cores = usable_cores()
-    threads = min(cores if cores > 1 else 0, _MAX_THREADS, len(starts) // _BLOCKS_PER_THREAD)
+    starts = span[:: window * max(1, BLOCK_SAMPLES // (window * recording.channels))]
+    threads = min(_MAX_THREADS * (usable_cores() > 1), len(starts) // _BLOCKS_PER_THREAD)
     buffers = np.empty((threads + 1, recording.channels, min(starts.step, len(span))), np.complex64)
 
     def read(index: int) -> _Block:

@@ -40,18 +40,15 @@ class Fluctuation:
         whole = len(r) - len(r) % self.decimation
         self._remnant = r[whole:].copy()
         means = kernels().block_means(r[:whole], self.decimation)
-        if self._filled:
-            taken = min(len(means), _FRAME - self._filled)
-            self._frame[self._filled : self._filled + taken] = means[:taken]
-            self._filled += taken
-            means = means[taken:]
-            if self._filled < _FRAME:
-                return
-            self._add_frames(self._frame[None])
+        if self._filled + len(means) < _FRAME:
+            self._frame[self._filled : self._filled + len(means)] = means
+            self._filled += len(means)
+            return
+        # The carried frame goes with the others, since the FFT takes eight at the cost of one.
+        means = np.concatenate([self._frame[: self._filled], means])
         self._filled = len(means) % _FRAME
         self._frame[: self._filled] = means[len(means) - self._filled :]
-        if len(means) >= _FRAME:
-            self._add_frames(means[: len(means) - self._filled].reshape(-1, _FRAME))
+        self._add_frames(means[: len(means) - self._filled].reshape(-1, _FRAME))
 
     def interrupt(self) -> None:
         """Mark a break, or the end: no frame spans it."""
