@@ -34,6 +34,7 @@ def run() -> Iterator[Result]:
     others = [*TOLERANCE, "K bounds", "elevation_deg", "attitude"]
     for what, kinds, most in (
         ("flights refused", ["flights"], None),
+        ("flights whose own log is doubted", ["right logs"], None),
         ("hovers lost", ["hovers"], 1),
         ("flights with a hover too many", ["extra hovers"], 0),
         ("clean hovers flagged", ["clean hovers"], 2),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from skysounder.recording import CollectionWriter
+from skysounder.recording import CollectionWriter, open_recording
 from tests.dsp.signals import RATE, rician
 from tests.rig.bench import record, tones
 
@@ -91,3 +91,15 @@ def test_rayleigh_is_named_in_every_row_of_k_and_noise_in_none(cli, tmp_path):
     x[0] *= np.random.default_rng(0).exponential(size=x.shape[1])
     rows = [line for line in cli("analyze", record(tmp_path, x)).out.splitlines() if line.startswith("K, ")]
     assert [row.count("Rayleigh") for row in rows] == [1, 0, 1, 1]
+
+
+@pytest.mark.gnuradio
+def test_a_replay_leaves_out_the_same_windows_and_marks_them_in_its_recording(cli, tmp_path):
+    x = 0.05 * rician(np.random.default_rng(0), 12, 2 * RATE, 200)[None] + tones([None], seconds=2)
+    x[0, 30_500:30_600] = 0
+    path = record(tmp_path / "in", x)
+    live = cli("capture", "--source", path, "--out", tmp_path / "out", "--json").json["channels"][0]
+    assert (live["flags"], live["windows_left_out"]) == (["bursty"], 1)
+    assert live["k_corrected_db"] == pytest.approx(12, abs=0.6)
+    notes = open_recording(tmp_path / "out").annotations
+    assert [(note.label, note.sample_start) for note in notes] == [("bursty", 30_000)]

@@ -60,6 +60,12 @@ class Score:
                     self._add_hover(row, hover)
             self._count("extra hovers", len(rows) <= len(flight["hovers"]), flight["name"])
             self._add_fits(summary, flight)
+            doubts = [
+                c
+                for c in summary["cautions"]
+                if (c["code"], c.get("flight")) == ("log_mismatch", flight["name"])
+            ]
+            self._count("right logs", not doubts, flight["name"], doubts)
 
     def _add_hover(self, row, hover):
         about = row["flight"], row["hover"], hover.get("faults"), row["cautions"]
@@ -67,7 +73,7 @@ class Score:
         if not hover.get("faults"):
             self._count("clean hovers", not signs, *about)
         # Spoilt windows that were left out are no excuse either.
-        if all(row[f"bursty_windows_{i}"] == row[f"windows_left_out_{i}"] for i in (0, 1)):
+        if all(row[f"windows_left_out_{i}"] or "bursty" not in row[f"flags_{i}"] for i in (0, 1)):
             signs.discard("bursty")
         if signs:
             return

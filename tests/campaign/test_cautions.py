@@ -20,7 +20,7 @@ def test_bursts_in_one_hover_reach_the_summary_the_terminal_and_the_report(day, 
     assert [place for *place, code in found if code == "bursty"] == [["V-VH", 3, 0]]
     assert (None, None, None, "relative_loss") in found
     assert (
-        "channel 0, bursts or drop-outs hit most"
+        "channel 0, bursts or drop-outs hit too many"
         in cli("campaign", day.file, "--out", day.out / "b", "--no-report").out
     )
     assert "<code>bursty</code>" in (day.out / "report.html").read_text()

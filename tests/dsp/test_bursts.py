@@ -72,6 +72,14 @@ def test_with_most_windows_hit_none_is_left_out(rng):
     assert "bursty" in channel.flags
 
 
+@pytest.mark.parametrize(("snr_db", "burst_db", "share"), [(12, -9, 0.3), (5, 0, 0.08), (0, 5, 0.06)])
+def test_bursts_that_no_one_window_shows_are_flagged_for_the_record(rng, snr_db, burst_db, share):
+    x = rician(rng, 10, COUNT, 50) + noise(rng, snr_db, COUNT)
+    x += noise(rng, -burst_db, COUNT) * np.repeat(rng.random(COUNT // 40) < share, 40)
+    (channel,) = measure(x)[1].channels
+    assert ("bursty" in channel.flags, channel.windows_left_out) == (True, 0)
+
+
 def test_a_burst_that_is_too_weak_to_matter_is_let_be(rng):
     x = rician(rng, 10, COUNT, 100) + noise(rng, 60, COUNT)
     for span in spans(range(100), 64):

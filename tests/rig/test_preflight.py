@@ -225,3 +225,10 @@ def test_on_the_radio(tmp_path, monkeypatch, faults, change, expected):
     if not change:
         assert [c["name"] for c in faults.result["checks"] if c["status"] == "unknown"] == ["battery"]
         assert values(faults.result, "tone") == pytest.approx([-20, -26], abs=0.1)
+
+
+@pytest.mark.parametrize(("every", "status"), [(40_000, "warn"), (2000, "no_go")])
+def test_bursts_are_found_before_the_flight(tmp_path, faults, every, status):
+    x = tones([-20, -26])
+    x[:, 900::every] += 0.2
+    assert faults(record(tmp_path / "r", x), "--cal", "rig.yaml") == {"interference": status}

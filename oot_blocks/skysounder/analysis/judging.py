@@ -70,7 +70,7 @@ def carriers_hz(recording: Recording, span: range) -> list[float]:
 
 def is_ruined_by_bursts(channel: ChannelSummary) -> bool:
     """Whether spoilt windows were too many to leave out, so that the values include them."""
-    return channel.bursty_windows > channel.windows_left_out
+    return "bursty" in channel.flags and not channel.windows_left_out
 
 
 def _is_not_rice(channel: ChannelSummary) -> bool:
@@ -91,8 +91,9 @@ def _extent(flag: str, channel: ChannelSummary) -> str:
     if flag == "drifting" and channel.drift_db is not None:
         found.append(f"{channel.drift_db:+.1f} dB")
     if flag == "bursty" and channel.first_bursty_s is not None:
-        fate = "too many to leave out" if is_ruined_by_bursts(channel) else "left out"
-        found.append(f"{channel.bursty_windows} window(s) from {channel.first_bursty_s:.2f} s on, {fate}")
+        found.append(f"{channel.bursty_windows} window(s) from {channel.first_bursty_s:.2f} s on")
+    if flag == "bursty":
+        found.append("too many or too weak to leave out" if is_ruined_by_bursts(channel) else "left out")
     return f" ({', '.join(found)})" if found else ""
 
 

@@ -117,7 +117,9 @@ def _weakness(channel: ChannelSummary) -> Iterator[str]:
     elif channel.k_corrected_interval_db and (channel.k_corrected_db or 0.0) >= MIN_JUDGED_K_DB:
         low, high = channel.k_corrected_interval_db
         if high - low > MAX_K_INTERVAL_DB:
-            yield f"K lies anywhere from {low:.1f} to {high:.1f} dB: hover for longer"
+            raw_low, raw_high = channel.k_interval_db or (low, high)
+            remedy = "hover for longer" if 2 * (raw_high - raw_low) > high - low else "raise the power"
+            yield f"K lies anywhere from {low:.1f} to {high:.1f} dB: {remedy}"
 
 
 def shifted_pairs(readings: Sequence[HoverChannel]) -> Iterator[Caution]:

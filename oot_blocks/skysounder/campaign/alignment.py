@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from skysounder.campaign.clock_search import MAX_OFFSET_S, SEARCH_S, ClockEstimate, estimate_clock
+from skysounder.campaign.clock_search import (
+    MAX_OFFSET_S,
+    MIN_MANOEUVRES,
+    SEARCH_S,
+    ClockEstimate,
+    estimate_clock,
+)
 from skysounder.campaign.description import Flight
 from skysounder.campaign.level_regression import STEP_S
 from skysounder.campaign.level_series import levels_db
@@ -111,7 +117,8 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
 def _sign_of_another_flight(found: ClockEstimate, log_step_s: float, estimated: bool) -> str | None:
     """A mission that is flown twice fits either log roughly, but the timing of only one."""
     slips_s = [abs(slip_s) for slip_s in found.slips_s if abs(slip_s) >= max(_LEAST_SLIP_S, log_step_s)]
-    if len(slips_s) > 1 or sum(slips_s) >= 2 * _LEAST_SLIP_S:
+    # An offset that the user knew is evidence for the log, so it takes more to doubt that one.
+    if (sum(slips_s) >= 2 * _LEAST_SLIP_S) if estimated else (len(slips_s) >= MIN_MANOEUVRES):
         return f"{len(slips_s)} of its {found.manoeuvres} manoeuvres are up to {max(slips_s):g} s out of step"
     if estimated and found.explained < _WELL_EXPLAINED:
         return f"it explains only {found.explained:.0%} of the level changes"

@@ -136,10 +136,13 @@ class _Evidence:
                 for slip in range(-reach, reach + 1)
             ]
         )
+        changes = self._per_noise @ [fit.change**2 for fit in self._fits]
         slips_s = []
         for span in manoeuvres:
             chi2 = squares[:, span].sum(axis=1) / SPAN
             is_clear = chi2[reach] > 2 * chi2.min() + _LOCAL_CHI2
+            # A change that the log does not predict at any time is no sign of its timing.
+            is_clear &= chi2.min() < (1 - MIN_EXPLAINED) * changes[span].sum() / SPAN
             slips_s.append(float(is_clear * (chi2.argmin() - reach) * STEP_S))
         return tuple(slips_s)
 

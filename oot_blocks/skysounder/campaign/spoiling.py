@@ -24,7 +24,9 @@ OF_CHANNEL = {
     "dc_only": Spoiler("only a DC offset", "check the transmitter, and tune 1 kHz beside the tone"),
     "clipped": Spoiler("clipped", "lower the receiver's gain"),
     "non_finite": Spoiler("samples are not finite", "check the recorder"),
-    "bursty": Spoiler("bursts or drop-outs hit most windows", "change the frequency, and check the cables"),
+    "bursty": Spoiler(
+        "bursts or drop-outs hit too many windows", "change the frequency, and check the cables"
+    ),
     "moving": Spoiler("the level changed as in a fly-by", "hold both ends still"),
     "drifting": Spoiler("the level drifted", "hold the position, and let the radios warm up"),
     "dc_spur": Spoiler("a DC spur caps K", "tune the tone further from the centre"),

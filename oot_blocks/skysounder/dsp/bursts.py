@@ -29,6 +29,9 @@ _SIGMAS_PER_MEDIAN = 1.4826
 # Only windows beyond these get the closer look. Gaussian steps have a kurtosis of 3.
 _ODD_KURTOSIS = 3.35
 _ODD_SIGMAS = 4.0
+# As a mean over windows, which noise in and out of fades does not reach.
+_UNEVEN_KURTOSIS = 3.45
+_LEAST_FADING = 0.1  # of the noise: with less, K is only a bound
 
 
 def measure_steps(envelopes: Envelopes) -> np.ndarray | None:
@@ -37,6 +40,23 @@ def measure_steps(envelopes: Envelopes) -> np.ndarray | None:
         return None
     with np.errstate(all="ignore"):
         return kernels().step_sizes(envelopes.r, np.sqrt(envelopes.power))
+
+
+def evenness(envelopes: Envelopes, steps: np.ndarray | None) -> np.ndarray:
+    """For `has_weak_bursts`, each row's mean squared step and the kurtosis of its steps."""
+    if steps is None:
+        return np.full((2, len(envelopes.r)), np.nan)
+    with np.errstate(all="ignore"):
+        return np.array([steps[:, 0] * envelopes.power, steps[:, 1] / steps[:, 0] ** 2])
+
+
+def has_weak_bursts(mean_square_step: float, kurtosis: float, variance: float) -> bool:
+    """Whether bursts that no one window shows make the noise of a record vary as much as its fading does."""
+    white = mean_square_step / 2
+    fading = variance - white
+    return (
+        kurtosis > _UNEVEN_KURTOSIS and _LEAST_FADING * white < fading < 2 * white * (kurtosis / 3 - 1) ** 0.5
+    )
 
 
 class BurstFinder:

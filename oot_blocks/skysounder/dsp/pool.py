@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skysounder.dsp.bursts import evenness, has_weak_bursts
 from skysounder.dsp.flags import Flag
 from skysounder.dsp.fluctuation import Fluctuation
 from skysounder.dsp.histograms import LevelHistogram, RunningMedian
@@ -15,7 +16,7 @@ from skysounder.dsp.windows import Batch
 # Pooling has a fixed cost, which a live stream of single windows would pay ten times a second.
 _POOLED_SAMPLES = 1 << 16
 # With more of its windows hit, a record's other windows cannot be trusted either.
-_MOST_LEFT_OUT = 0.5
+_MOST_LEFT_OUT = 1 / 3
 _FADE_SIGMAS = 5.0
 NO_TONE_SHARE = 0.1
 
@@ -34,6 +35,8 @@ class _Measured(NamedTuple):
     dc: np.ndarray
     other_lines: np.ndarray
     hidden_noise: np.ndarray
+    square_step: np.ndarray
+    step_kurtosis: np.ndarray
     time_s: np.ndarray
     tone_hz: np.ndarray
     flags: np.ndarray
@@ -54,7 +57,15 @@ def _measured(batch: Batch, time_s: np.ndarray) -> _Measured:
         batch.k_db.copy(),
     )
     spectral = (batch.noise, batch.dc, batch.other_lines, batch.hidden_noise)
-    return _Measured._make([e.r.reshape(*batch.shape, -1), *moments, *spectral, *shared])
+    return _Measured._make(
+        [
+            e.r.reshape(*batch.shape, -1),
+            *moments,
+            *spectral,
+            *evenness(e, batch.steps).reshape(2, *batch.shape),
+            *shared,
+        ]
+    )
 
 
 class Moments:
@@ -95,6 +106,7 @@ class ChannelPool:
         self.fluctuation = Fluctuation(sample_rate_hz)
         self.envelope = Moments(2)  # each window's mean and variance
         self.spectral = Moments(5)  # its noise, the two parts of its DC value, other lines and hidden noise
+        self.steps = Moments(2)
         self.window_rss_db = Moments(1)
         self.window_k_db = RunningMedian(-30.0, 140.0)
         self.tone_hz = RunningMedian(-sample_rate_hz / 2, sample_rate_hz / 2)
@@ -129,8 +141,16 @@ class ChannelPool:
             if len(known_hz := tone_hz[~np.isnan(tone_hz)]):
                 self.tone_trend.add(width * np.column_stack([np.ones(len(known_hz)), known_hz]))
         if whole_windows:
+            steps = np.array([measured.square_step[rows], measured.step_kurtosis[rows]])
+            self.steps.add(steps[:, np.isfinite(steps[1])], 1)
             self.window_k_db.add(measured.k_db[rows])
             self.window_rss_db.add(10 * np.log10(power)[None], 1)
+
+    def power_and_variance(self) -> tuple[float, float]:
+        """The mean square of the envelope, and its variance."""
+        mean, within = self.envelope.mean
+        variance = max(float(within + self.envelope.covariance[0, 0]), 0.0)
+        return float(mean**2 + variance), variance
 
     def _add_samples(self, r: np.ndarray, usable: np.ndarray) -> None:
         changes = (np.flatnonzero(usable[1:] != usable[:-1]) + 1).tolist()
@@ -162,6 +182,7 @@ class Sifted(NamedTuple):
 
     pool: ChannelPool
     peak: float
+    is_bursty: bool = False
     spoilt: int = 0
     left_out: int = 0
     first_s: float | None = None
@@ -200,21 +221,18 @@ class SiftedPool:
 
     def kept(self) -> Sifted:
         """The sifted pool where few windows were spoilt, and else the whole."""
-        whole, sifted = self.whole, self._sifted
-        if sifted is None:
-            return Sifted(whole, whole.peak)
+        whole, sifted = self.whole, self._sifted or self.whole
         spoilt, first_s = int(self._bursty), float(self._first_bursty_s)
         is_heard = self._silent <= NO_TONE_SHARE * self._windows
         # Fading loses the tone too, but neither abruptly nor from a level that is far above the noise.
         height = sifted.envelope.mean[0] - np.sqrt(sifted.spectral.mean[0])
         if is_heard and (spoilt or height > _FADE_SIGMAS * np.sqrt(abs(sifted.envelope.covariance[0, 0]))):
             spoilt, first_s = spoilt + int(self._silent), min(first_s, float(self._first_silent_s))
-        if not spoilt:
-            return Sifted(whole, whole.peak)
-        doubtful = int(self._bursty + self._silent)
-        if is_heard and doubtful <= _MOST_LEFT_OUT * self._windows:
-            return Sifted(sifted, whole.peak, doubtful, doubtful, first_s)
-        return Sifted(whole, whole.peak, spoilt, 0, first_s)
+        square_step, kurtosis = sifted.steps.mean.tolist()
+        has_more = has_weak_bursts(square_step, kurtosis, sifted.power_and_variance()[1])
+        if spoilt and is_heard and not has_more and spoilt <= _MOST_LEFT_OUT * self._windows:
+            return Sifted(sifted, whole.peak, True, spoilt, spoilt, first_s)
+        return Sifted(whole, whole.peak, has_more or spoilt > 0, spoilt, 0, first_s if spoilt else None)
 
 
 class PairPool:

@@ -13,7 +13,7 @@ from skysounder.dsp.flags import Flag, flag_names
 from skysounder.dsp.kernels import kernels
 from skysounder.dsp.pool import Pool
 from skysounder.dsp.settings import MAX_CHANNELS, MAX_WINDOW, Settings
-from skysounder.dsp.summary import Summary, pooled_power, summarise_channel, summarise_pair
+from skysounder.dsp.summary import Summary, summarise_channel, summarise_pair
 from skysounder.dsp.windows import Batch, Windows, level_difference_db
 from skysounder.errors import InputError
 from skysounder.units import to_db
@@ -352,7 +352,7 @@ class Sounder:
         pool = self._settled_pool().channels[channel].kept().pool
         if not pool.envelope.weight:
             return np.empty(0), np.empty(0)
-        return pool.levels.scaled(pooled_power(pool)[0]).density(bins)
+        return pool.levels.scaled(pool.power_and_variance()[0]).density(bins)
 
     def envelope_spectrum(self, channel: int) -> tuple[np.ndarray, np.ndarray]:
         """The spectrum of a channel's envelope over its mean, which shows propellers and the speed of fading.

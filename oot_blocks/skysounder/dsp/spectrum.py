@@ -134,12 +134,10 @@ class Spectra:
         reach = plan.guard_bands + 2
         span = (band[:, None] + np.arange(-reach, reach + 1)) % bands
         guarded, beside, beyond = span[:, 2:-2], span[:, [1, -2]], span[:, [0, -1]]
-        density[self._rows, guarded] = 0
+        # What goes on for two bands on both sides of the tone is a raised floor, and no line.
+        density[self._rows, guarded] = density[self._rows, span[:, [0, 1, -2, -1]]].min(axis=1, keepdims=True)
         wrapped = np.concatenate([density[:, -2:], density, density[:, :2]], axis=1)
         neighbours = np.maximum(np.maximum(wrapped[:, :-4], wrapped[:, 4:]), typical[:, None])
-        # What goes on for two bands on both sides of the tone is a raised floor, and no line.
-        raised = density[self._rows, beyond].min(axis=1, keepdims=True)
-        neighbours[self._rows, beside] = np.maximum(neighbours[self._rows, beside], raised)
         is_line = density > _LINE_OVER_NEIGHBOURS * neighbours
         lines = np.where(is_line, density - neighbours, 0)
         lines[self._rows, span[:, 1:-1]] = lines[:, 0] = lines[:, -1] = 0

@@ -81,7 +81,7 @@ class ChannelSummary:
         ``shadowing_db`` with the noise removed, where ``k_corrected_db`` is known.
     bursty_windows, windows_left_out : int
         The windows that bursts, spikes or drop-outs spoilt, and how many of them the other values leave out:
-        all, or none if they were over half of the record.
+        all, or none if they were over a third of the record or weaker bursts fill the rest.
     first_bursty_s : float or None
         The ``time_s`` of the first such window.
     """
@@ -211,13 +211,6 @@ def _has_dc_spur(pool: ChannelPool, signal: float, sample_rate_hz: float, window
     return is_clear and windows >= 8 and _dc_power(pool) > max(DC_SPUR_RATIO * signal, 20 * chance)
 
 
-def pooled_power(pool: ChannelPool) -> tuple[float, float]:
-    """The mean square of a channel's envelope, and its variance."""
-    mean, within = pool.envelope.mean
-    variance = max(float(within + pool.envelope.covariance[0, 0]), 0.0)
-    return float(mean**2 + variance), variance
-
-
 def summarise_channel(
     kept: Sifted, sample_rate_hz: float, window: int, dbm_offset_db: float, shared_flags: int
 ) -> Summarised:
@@ -227,7 +220,7 @@ def summarise_channel(
     samples = pool.envelope.weight
     if not samples:
         return Summarised(ChannelSummary(flags=flag_names(flags | pool.flags & Flag.NO_TONE)))
-    power, variance = pooled_power(pool)
+    power, variance = pool.power_and_variance()
     noise = max(float(pool.spectral.mean[0]), power / rice.MAX_K)
     levels = pool.levels.scaled(power)
     # One sample has no spread to fit.
@@ -258,7 +251,7 @@ def summarise_channel(
         | Flag.DC_SPUR * has_spur
         | Flag.MODULATED * (line is not None or interference_dbc is not None)
         | Flag.DRIFTING * (drift_db is not None)
-        | Flag.BURSTY * (kept.spoilt > 0)
+        | Flag.BURSTY * kept.is_bursty
         | Flag.MOVING * (is_long and has_tone and is_moving(pool.trend.course(2), pool.tone_trend.course(1)))
     )
     interval_db, spread_db = pool.trend.k_interval_db(k_db, int(blocks)), levels.deviation_db()

@@ -143,8 +143,10 @@ def _dc(seen: Observation) -> Check:
 
 
 def _interference(seen: Observation) -> Check:
-    if hit := max(channel.bursty_windows for channel in seen.summary.channels):
+    if "bursty" in seen.summary.flags:
+        hit = max(channel.bursty_windows for channel in seen.summary.channels)
         detail = f"bursts, spikes or drop-outs in {hit} of {seen.summary.windows} windows"
+        detail = detail if hit else "weak bursts throughout"
         remedy = "try another frequency, move the drone's own radios, and check the cables"
         status: Status = "no_go" if any(map(is_ruined_by_bursts, seen.summary.channels)) else "warn"
         return _check("interference", status, detail, remedy, (hit, "windows"))
