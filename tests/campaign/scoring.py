@@ -13,7 +13,7 @@ from skysounder.utc import parse_utc
 TOLERANCE = {"loss_db": 0.5, "xpd_db": 0.7, "rho_corrected": 0.15, "selection_gain_db": 1.2, "slope": 0.012}
 ANGLE_DEG = 0.5
 # These say nothing against the values that are given, and so excuse none of them.
-NO_EXCUSE = {"overhead", "noise_limited", "fly_again", "pair_shifted"}
+NO_EXCUSE = {"overhead", "noise_limited", "fly_again", "pair_shifted", "k_may_be_higher"}
 
 
 @functools.cache
@@ -71,7 +71,7 @@ class Score:
         about = row["flight"], row["hover"], hover.get("faults"), row["cautions"]
         signs = set(row["cautions"]) - NO_EXCUSE
         if not hover.get("faults"):
-            self._count("clean hovers", not signs, *about)
+            self._count("clean hovers", not signs and "k_may_be_higher" not in row["cautions"], *about)
         # Spoilt windows that were left out are no excuse either.
         if all(row[f"windows_left_out_{i}"] or "bursty" not in row[f"flags_{i}"] for i in (0, 1)):
             signs.discard("bursty")

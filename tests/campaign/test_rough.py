@@ -254,3 +254,39 @@ def test_a_rough_day_has_few_silent_errors_and_its_model_follows_the_wind(tmp_pa
     hovers = [hover for flight in day.truth for hover in flight["hovers"]]
     assert ["tilted" in row["flags"] for row in result.hovers] == [h["faults"] == ["tilt"] for h in hovers]
     assert any(hover["faults"] == ["tilt"] for hover in hovers)
+
+
+def test_a_wandering_dc_offset_is_no_tone_in_a_flight_whose_tone_is_elsewhere(day, cli):
+    def switch_off(x):
+        part = x[:, hover_samples(day, 4).start - 3000 : hover_samples(day, 4).stop + 3000]
+        part[:] = 0.01 * (1 + 0.1 * np.sin(np.arange(part.shape[1]) / 30))
+        return x
+
+    rerecord(day, switch_off)
+    day.flight["clock_offset_s"] = 18
+    summary = day.run(cli).json
+    assert "dc_only" in flagged(day)[4] and day.table()[3]["loss_db_0"] == ""
+    assert (3, "its partner is left out") in {(item["hover"], item["reason"]) for item in summary["left_out"]}
+
+
+def test_halves_that_lean_differently_are_pointed_out(day, cli):
+    track = read_log(day.folder / day.flight["log"])
+    pitch_deg = 7.0 * rows_of(day, track, 8)
+    write_log(day.folder / day.flight["log"], replace(track, pitch_deg=pitch_deg, roll_deg=0 * pitch_deg))
+    (caution,) = [
+        c for c in day.run(cli).json["cautions"] if (c["code"], c.get("channel")) == ("pair_leans", 0)
+    ]
+    # Facing away with its nose up, the drone leans towards the transmitter: cos(48) for cos(55) is 0.67 dB.
+    assert (caution["hover"], flagged(day)) == (8, {}) and "-0.6 dB" in caution["text"]
+
+
+def test_a_spoilt_half_of_a_shifted_pair_is_the_only_one_to_fly_again(day, cli):
+    track = read_log(day.folder / day.flight["log"])
+    split_ns = parse_utc(day.truth[0]["hovers"][3]["start_utc"]) - 2 * 10**9
+    changed = {
+        "latitude": track.latitude + 2.5 / 111_000 * (track.utc_ns > split_ns),
+        "flying": track.airborne() & (np.abs(track.utc_ns - split_ns) > 2 * 10**8),
+        "pitch_deg": 12.0 * rows_of(day, track, 3),
+    }
+    write_log(day.folder / day.flight["log"], replace(track, **changed))
+    assert [repeat["hover"] for repeat in day.run(cli).json["fly_again"]] == [3]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from skysounder.analysis.judging import Origin, judge
 from skysounder.dsp import Sounder
 from tests.dsp.signals import HOVER, RATE, carrier, gaussian, measure, noise, rician
 
@@ -88,3 +89,34 @@ def test_the_spread_of_the_level_is_without_the_noise(rng, k_db):
     x = rician(rng, k_db, HOVER, 200)
     channel = measure(x + noise(rng, 8))[1].channels[0]
     assert channel.shadowing_corrected_db == pytest.approx(np.std(20 * np.log10(np.abs(x))), rel=0.04)
+
+
+@pytest.mark.parametrize("shared_db", [16, 8])
+def test_interference_on_both_antennas_is_not_their_correlation(kernel, rng, shared_db):
+    a, own = (rician(rng, 12, HOVER, 100) for _ in range(2))
+    b, shared = 0.3 * a + 0.7 * own, noise(rng, shared_db)
+    summary = measure(a + shared + noise(rng, 30), b + shared + noise(rng, 30))[1]
+    expected = np.corrcoef(np.abs(a), np.abs(b))[0, 1]
+    assert summary.rho > expected + 0.1
+    assert summary.rho_corrected == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.parametrize(("depth", "samples", "share"), [(1, 350, 0.04), (0.5, 2400, 0.08)])
+def test_gradual_dips_in_noise_widen_the_interval_to_the_truth(rng, depth, samples, share):
+    is_dip = np.repeat(rng.random(HOVER // samples + 1) < share, samples)
+    gain = 1 - depth * np.convolve(is_dip, np.hanning(128) / np.hanning(128).sum(), "same")[:HOVER]
+    summary = measure(rician(rng, 12, HOVER, 300) * gain + noise(rng, 13))[1]
+    (channel,) = summary.channels
+    assert channel.k_corrected_db < 11 and channel.k_corrected_interval_db[1] > 11.8
+    assert "k_may_be_higher" in [caution.code for caution in judge(summary, 3000, Origin())]
+
+
+def test_a_slow_change_too_small_for_a_flag_widens_it_too(rng):
+    swell = 1 + 0.06 * np.sin(2 * np.pi * 3 * np.arange(HOVER) / HOVER)
+    (channel,) = measure(rician(rng, 22, HOVER, 100) * swell + noise(rng, 40))[1].channels
+    assert channel.flags == [] and channel.k_corrected_db < 20.5 < 22 < channel.k_corrected_interval_db[1]
+
+
+def test_a_strong_dc_offset_a_few_hertz_from_the_tone_is_flagged(rng):
+    x = rician(rng, 12, HOVER, 100, 12) + 10**-0.5 + noise(rng, 30)
+    assert "dc_spur" in measure(x)[1].flags

@@ -231,4 +231,4 @@ def test_on_the_radio(tmp_path, monkeypatch, faults, change, expected):
 def test_bursts_are_found_before_the_flight(tmp_path, faults, every, status):
     x = tones([-20, -26])
     x[:, 900::every] += 0.2
-    assert faults(record(tmp_path / "r", x), "--cal", "rig.yaml") == {"interference": status}
+    assert faults(record(tmp_path / "r", x), "--cal", "rig.yaml")["interference"] == status

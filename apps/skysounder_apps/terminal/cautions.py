@@ -48,12 +48,12 @@ def _where(cautions: list[Caution]) -> str:
 
 
 def grouped(cautions: Iterable[Caution]) -> list[Group]:
-    """A group for each wording. Where a code has many, the first stands for the others."""
-    by_code: dict[str, dict[tuple[str, str], list[Caution]]] = defaultdict(lambda: defaultdict(list))
+    """A group for each wording. Where a code has many with one remedy, the first stands for the others."""
+    by_code: dict[tuple[str, str], dict[str, list[Caution]]] = defaultdict(lambda: defaultdict(list))
     for caution in cautions:
-        by_code[caution.code][caution.text, caution.remedy].append(caution)
+        by_code[caution.code, caution.remedy][caution.text].append(caution)
     groups = []
-    for code, wordings in by_code.items():
+    for (code, _), wordings in by_code.items():
         alike = list(wordings.values())
         of_hovers = all(same[0].hover is not None for same in alike)
         if of_hovers and len(alike) > _MOST_OF_A_CODE:

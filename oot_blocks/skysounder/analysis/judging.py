@@ -7,6 +7,7 @@ from skysounder.cautions import Caution
 from skysounder.dsp import ChannelSummary, Summary
 from skysounder.dsp.denoising import rice_spread_db
 from skysounder.dsp.flags import FLAG_CAUTIONS
+from skysounder.dsp.spectrum import DC_REACH_SHARE
 from skysounder.recording import Recording
 from skysounder.recording.bench_points import FREQUENCY_TOLERANCE
 
@@ -19,6 +20,8 @@ _NEAR_CEILING_DB = 3.0
 # A Rice envelope's spread in dB follows from its K. This far off, with this many samples, it is not Rice.
 _SPREAD_RATIO, _SPREAD_SAMPLES = 1.3, 100
 _EXPLAIN_SPREAD = {"clipped", "dc_spur", "modulated", "drifting", "moving"}
+_LEFT_OUT = "the summary is without them, and can be used"
+_LOPSIDED_DB = 1.0
 _OF_EVERY_CHANNEL = ("gap", "truncated")
 
 
@@ -54,7 +57,7 @@ def has_dc_in_band(recording: Recording) -> bool:
 
 def is_at_dc(tone_hz: float, sample_rate_hz: float) -> bool:
     """Whether a line is too near 0 Hz to be told from a DC offset: 3.2 Hz at 32 kS/s."""
-    return abs(tone_hz) < 1e-4 * sample_rate_hz
+    return abs(tone_hz) < DC_REACH_SHARE * sample_rate_hz
 
 
 def carriers_hz(recording: Recording, span: range) -> list[float]:
@@ -81,6 +84,15 @@ def _is_not_rice(channel: ChannelSummary) -> bool:
     return not 1 / _SPREAD_RATIO < channel.shadowing_db / rice_spread_db(channel.k_db) < _SPREAD_RATIO
 
 
+def _may_be_higher(channel: ChannelSummary) -> bool:
+    """Whether K's interval reaches clearly further up than down, for a reason that no flag gives."""
+    if channel.k_corrected_db is None or channel.k_corrected_interval_db is None:
+        return False
+    if _EXPLAIN_SPREAD & set(channel.flags) or is_ruined_by_bursts(channel):
+        return False
+    return sum(channel.k_corrected_interval_db) - 2 * channel.k_corrected_db > _LOPSIDED_DB
+
+
 def _extent(flag: str, channel: ChannelSummary) -> str:
     """What was measured of a flag."""
     found = []
@@ -105,7 +117,10 @@ def _of_flags(summary: Summary) -> Iterator[Caution]:
             continue
         for index, channel in enumerate(summary.channels):
             if flag in channel.flags:
-                yield replace(caution, text=caution.text + _extent(flag, channel), channel=index)
+                remedy = _LEFT_OUT if flag == "bursty" and channel.windows_left_out else caution.remedy
+                yield replace(
+                    caution, text=caution.text + _extent(flag, channel), remedy=remedy, channel=index
+                )
 
 
 def _of_whole(summary: Summary, window: int, origin: Origin) -> Iterator[Caution]:
@@ -158,6 +173,13 @@ def _of_channel(summary: Summary, index: int, window: int, origin: Origin, skipp
             "not_rice",
             "its envelope is far from Rice, so K misleads",
             "look for bursts of interference or drop-outs",
+        )
+    elif _may_be_higher(channel):
+        yield Caution(
+            "k_may_be_higher",
+            "dips, a slow change of level or noise close to the tone may be passing for fading, so its K may "
+            "be well above the estimate",
+            "look at the level against time and at the spectrum, and report K's interval",
         )
     ceiling_db = origin.k_ceilings_db[index] if origin.k_ceilings_db else None
     if ceiling_db is not None and channel.k_db is not None and channel.k_db > ceiling_db - _NEAR_CEILING_DB:

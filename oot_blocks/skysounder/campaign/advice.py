@@ -20,6 +20,7 @@ MIN_SNR_DB = 10.0  # under it the noise hides most Ks, and weak bursts
 MAX_K_INTERVAL_DB = 4.0
 MAX_MISFIT_DB = 3.0  # swapped V and H antennas give 5.5 dB on the usual flight
 MIN_JUDGED_K_DB = 3.0  # towards Rayleigh fading every interval in dB is wide
+MAX_LEAN_DB = 0.4
 # A reflection from the ground can add 6 dB, and the receiving dipole 2.
 MAX_UNDER_FREE_SPACE_DB = 8.0
 
@@ -122,10 +123,20 @@ def _weakness(channel: ChannelSummary) -> Iterator[str]:
             yield f"K lies anywhere from {low:.1f} to {high:.1f} dB: {remedy}"
 
 
-def shifted_pairs(readings: Sequence[HoverChannel]) -> Iterator[Caution]:
-    """The pairs whose halves count as one place only because the drone landed between them."""
+def unlike_pairs(readings: Sequence[HoverChannel]) -> Iterator[Caution]:
+    """The pairs whose halves differ in more than their heading: in their lean, or in their logged place."""
     for group in comparable(readings):
         for (facing, *_), (away, *_) in pairs_of(group):
+            if abs(lean_db := away.lean_db - facing.lean_db) > MAX_LEAN_DB:
+                yield Caution(
+                    "pair_leans",
+                    f"it leaned otherwise than its partner, which by the model adds {lean_db:+.1f} dB to "
+                    "their rotational loss",
+                    "fly both again in steady air, or exclude it",
+                    flight=away.flight.name,
+                    hover=away.place.number,
+                    channel=away.channel,
+                )
             apart_m = float(np.linalg.norm(place_m(facing) - place_m(away)))
             if apart_m > same_place_m(facing.place):
                 yield Caution(
@@ -223,6 +234,20 @@ def omissions(
         else:
             continue
         found.append(Omission(reading.flight.name, reading.place.number, reading.channel, what, reason))
+    for group in comparable(readings):
+        for place in places_of(group):
+            usable = [r for r in place if r.unfit is None and r.place.orientation in (FACING, AWAY)]
+            if len({r.place.orientation for r in usable}) == 1 and any(r.unfit for r in place):
+                found += [
+                    Omission(
+                        r.flight.name,
+                        r.place.number,
+                        r.channel,
+                        "the rotational loss",
+                        "its partner is left out",
+                    )
+                    for r in usable
+                ]
     for fit in fits:
         if fit.reason:
             found.append(Omission(fit.experiment, None, fit.channel, "the rotational loss", fit.reason))

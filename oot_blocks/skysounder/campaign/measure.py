@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from skysounder.analysis import analyze
-from skysounder.analysis.judging import Origin, is_at_dc, judge
+from skysounder.analysis.judging import Origin, has_dc_in_band, judge
 from skysounder.analysis.recordings import as_recorded
 from skysounder.campaign.alignment import align
 from skysounder.campaign.cache import fingerprint
 from skysounder.campaign.combining import Combiner
+from skysounder.campaign.dc_offset import without_dc
 from skysounder.campaign.description import Flight, as_key
 from skysounder.campaign.link_ends import Ends, is_overhead
 from skysounder.campaign.records import (
@@ -39,8 +40,6 @@ MIN_COVERED_SHARE = 0.5  # of the shortest hover that the rule accepts
 FULLY_COVERED_SHARE = 0.9
 SCATTER_QUANTILES = (np.arange(25) + 0.5) / 25
 _ENVELOPE_BINS = 40
-# No link from a drone is as steady as this, and a DC offset is.
-_DC_K_DB = 30.0
 # A window's scatter counts where it is this many times the noise.
 _SCATTER_OVER_NOISE = 1.5
 
@@ -117,6 +116,8 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
             result.missed.append(replace(outcome, excluded=place.number in flight.exclude))
         else:
             result.hovers.append(_judged(outcome, recording, settings, ceilings_db))
+    if has_dc_in_band(recording) or recording.narrowing:
+        result.hovers = without_dc(result.hovers, recording.sample_rate_hz)
     if not result.hovers:
         raise InputError(
             f"{recording.path}: covers none of the hovers in {ends.receiver.source}; "
@@ -174,37 +175,7 @@ def _judged(
     origin = Origin.of(recording, range(hover.sample_start, hover.sample_start + hover.summary.samples))
     cautions = judge(hover.summary, settings.window, replace(origin, k_ceilings_db=ceilings_db))
     hover = replace(hover, summary=as_recorded(hover.summary, recording))
-    has_dc = origin.dc_in_band or recording.narrowing is not None
-    channels = [_without_dc(c, recording.sample_rate_hz) if has_dc else c for c in hover.summary.channels]
-    if any("dc_only" in channel.flags for channel in channels):
-        summary = replace(
-            hover.summary, channels=channels, xpd_db=None, xpd_bound_db=None, rho_corrected=None
-        )
-        hover = replace(
-            hover, summary=summary, diversity=None, diversity_error_db=None, flags=[*hover.flags, "dc_only"]
-        )
     return replace(hover, cautions=cautions + [FLAG_CAUTIONS[f] for f in hover.flags if f in FLAG_CAUTIONS])
-
-
-def _without_dc(channel: ChannelSummary, sample_rate_hz: float) -> ChannelSummary:
-    """A line at 0 Hz that does not fade is the receiver's own, and gives neither a level nor a K."""
-    fades = channel.k_corrected_db is not None and channel.k_corrected_db < _DC_K_DB
-    if (
-        fades
-        or channel.tone_hz is None
-        or "no_tone" in channel.flags
-        or not is_at_dc(channel.tone_hz, sample_rate_hz)
-    ):
-        return channel
-    return replace(
-        channel,
-        signal_dbfs=None,
-        k_corrected_db=None,
-        k_corrected_interval_db=None,
-        k_lower_bound_db=None,
-        shadowing_corrected_db=None,
-        flags=[*channel.flags, "dc_only"],
-    )
 
 
 def _join(

@@ -69,12 +69,15 @@ def places_of(readings: Sequence[HoverChannel]) -> list[list[HoverChannel]]:
     return [group for group in groups if group]
 
 
+def _half(group: list[HoverChannel]) -> list[HoverChannel]:
+    """The readings that count for a pair. A spoilt one counts only until it has been flown again."""
+    turned = [reading for reading in group if reading.place.orientation in (FACING, AWAY)]
+    return [reading for reading in turned if reading.is_sound] or turned
+
+
 def _complete_each_other(first: list[HoverChannel], second: list[HoverChannel]) -> bool:
-    """Whether each has the usable half of a pair that the other lacks, with a landing between them."""
-    halves = [
-        [r for r in group if r.is_sound and r.place.orientation in (FACING, AWAY)]
-        for group in (first, second)
-    ]
+    """Whether each has the half of a pair that the other lacks, with a landing between them."""
+    halves = [_half(group) for group in (first, second)]
     ways = sorted(sorted({r.place.orientation for r in half}) for half in halves)
     sorties = [{(r.flight.name, r.place.sortie) for r in half} for half in halves]
     return ways == [[AWAY], [FACING]] and not sorties[0] & sorties[1]

@@ -21,6 +21,7 @@ class HoverChannel:
     ``level_db`` is the tone's level without the noise, less the transmitter's power.
     ``model_db`` is the elevation model without the rotational loss, and ``predicted_db`` includes it.
     ``loss_db`` is ``relative`` if its level offset was fitted. ``unfit`` is why the fits leave it out.
+    ``lean_db`` is what the drone's lean adds to ``model_db``.
     """
 
     flight: Flight
@@ -36,6 +37,7 @@ class HoverChannel:
     loss_db: float | None = None
     qam64_ber: float | None = None
     qam64_ser: float | None = None
+    lean_db: float = 0.0
 
     @property
     def place(self) -> Placement:
@@ -70,6 +72,9 @@ def readings_of(
                 link = flight.transmit_antenna + flight.antennas[channel]
                 reading = HoverChannel(flight, hover, channel, link, setup, level_db, relative, unfit)
                 reading.model_db = _model_db(reading, campaign.gain_exponent, pattern)
+                if reading.model_db is not None and hover.place.tilt_deg:
+                    level_flight_db = _model_db(reading, campaign.gain_exponent, pattern, leans=False)
+                    reading.lean_db = reading.model_db - (level_flight_db or reading.model_db)
                 readings.append(reading)
     return readings
 
@@ -80,22 +85,24 @@ def _level_db(values: ChannelSummary, in_dbm: bool) -> float | None:
     return None if values.rss_dbm is None else values.signal_dbfs + values.rss_dbm - values.rss_dbfs
 
 
-def _model_db(reading: HoverChannel, exponent: float, pattern: EffectivePattern | None) -> float | None:
+def _model_db(
+    reading: HoverChannel, exponent: float, pattern: EffectivePattern | None, *, leans: bool = True
+) -> float | None:
     place, frequency_hz = reading.place, reading.hover.frequency_hz
     if frequency_hz is None or reading.link not in LINKS or is_overhead(place.elevation_deg):
         return None
     if place.relative_heading_deg is None and (reading.link == "VH" or pattern is not None):
         return None
     # Without a heading, nothing says which way the drone leans.
-    pitch_deg, roll_deg = (0, 0) if place.relative_heading_deg is None else (place.pitch_deg, place.roll_deg)
+    leans &= place.relative_heading_deg is not None
     loss_db = elevation_loss_db(
         reading.link,
         place.elevation_deg,
         place.horizontal_m,
         frequency_hz,
         relative_heading_deg=place.relative_heading_deg or 0.0,
-        pitch_deg=pitch_deg or 0.0,
-        roll_deg=roll_deg or 0.0,
+        pitch_deg=leans * (place.pitch_deg or 0.0),
+        roll_deg=leans * (place.roll_deg or 0.0),
         exponent=exponent,
         pattern=pattern,
     )

@@ -31,7 +31,8 @@ FLAG_CAUTIONS = {
         ),
         Caution(
             "dc_only",
-            "a channel holds only a steady line at 0 Hz, as a receiver's DC offset does, so it has no loss",
+            "a channel holds only a line at 0 Hz, which is taken for the receiver's DC offset, so it has "
+            "no loss",
             "check that the transmitter was on, and tune 1 kHz beside its tone",
         ),
         Caution(

@@ -134,7 +134,7 @@ class CampaignResult:
             yield from (replace(caution, flight=flight.name) for caution in flight.cautions)
             for hover in flight.hovers:
                 yield from (replace(c, flight=flight.name, hover=hover.place.number) for c in hover.cautions)
-        yield from dict.fromkeys(advice.shifted_pairs(self.readings))
+        yield from dict.fromkeys(advice.unlike_pairs(self.readings))
         yield from advice.thin_fits(self.rotational_fits)
         for repeat in self.fly_again:
             text = "; ".join(repeat.reasons)

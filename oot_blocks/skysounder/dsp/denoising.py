@@ -7,6 +7,7 @@ import numpy as np
 
 from skysounder.dsp import rice
 from skysounder.dsp.bessel import rice_mean
+from skysounder.dsp.histograms import ScaledLevels
 from skysounder.dsp.pool import ChannelPool
 from skysounder.units import from_db, to_db
 
@@ -16,6 +17,10 @@ _NOISE_MARGIN = 0.1
 _NOISE_ERROR = 0.02
 # The jackknife covers 94 to 97 %, by the speed of the fading. This much wider, the worst case is 95 %.
 _WIDENING = 1.1
+_Z_90 = 1.2816
+_DIPS_OVER_SHOWN = 1.4  # dips pull the median down too, which hides a part of them
+# From this K on, the envelope's upper half shows the diffuse power to 3 %, beside its chance.
+_UPPER_HALF_FROM_K, _UPPER_HALF_ERROR, _UPPER_HALF_CHANCE = 3.0, 0.03, 6.5
 _QUADRATURE = np.polynomial.hermite.hermgauss(12)
 _DB_PER_NEPER = 10 / math.log(10)
 
@@ -79,8 +84,22 @@ class Split:
         """What stands in for it otherwise."""
         return float(to_db(self.steady / (max(self.scatter, 0) + self.margin)))
 
-    def k_interval_db(self, raw_db: tuple[float, float]) -> tuple[float, float]:
-        """The raw K's interval carried over to `k_db`, and widened by the error of the noise."""
+    def power_in_dips(self, levels: ScaledLevels, independent_samples: float) -> float:
+        """The diffuse power that the envelope's upper half does not show, so that dips must have added it."""
+        median, high = levels.quantiles((0.5, 0.9)).tolist()
+        if not (_UPPER_HALF_FROM_K < self.k < 1e4 and 1 < (ratio := (high / median) ** 2) < 1 + _Z_90**2):
+            return 0.0
+        # The envelope is nearly hypot(A + sigma z, sigma), which gives sigma over A.
+        t = (ratio - 1) / (_Z_90 + math.sqrt(_Z_90**2 + (_Z_90**2 + 1 - ratio) * (ratio - 1)))
+        share = 1 - 2 * (t * median) ** 2 / (1 + t * t) * (self.k + 1)
+        is_clear = share > _UPPER_HALF_ERROR + _UPPER_HALF_CHANCE / math.sqrt(max(independent_samples, 1))
+        return _DIPS_OVER_SHOWN * share * self.power / (self.k + 1) if is_clear else 0.0
+
+    def k_interval_db(self, raw_db: tuple[float, float], doubtful: float) -> tuple[float, float]:
+        """The raw K's interval carried over to `k_db`, and widened by the error of the noise.
+
+        The upper end also allows for ``doubtful`` diffuse power that may be no fading.
+        """
         noise_error = _NOISE_ERROR * self.noise
         if raw_db[0] == -math.inf:
             diffuse = self.power / (float(from_db(raw_db[1])) + 1)
@@ -91,7 +110,8 @@ class Split:
         reach_db = math.hypot(
             stretch * (raw_db[1] - raw_db[0]) / 2, _DB_PER_NEPER * noise_error / self.scatter
         )
-        hidden_db = float(to_db(self.scatter / (self.scatter - self.hidden)))
+        least = self.scatter - self.hidden - doubtful
+        hidden_db = float(to_db(self.scatter / least)) if least > 0 else math.inf
         return self.k_db() - reach_db, self.k_db() + reach_db + hidden_db
 
 

@@ -90,6 +90,11 @@ class Envelopes:
         with np.errstate(all="ignore"):
             return kernels().covariance(self.r[a], self.r[b], self.mean[a], self.mean[b])
 
+    def step_product(self, first: int, second: int) -> np.ndarray:
+        """The mean product of two channels' steps in each window, which shows noise that they share."""
+        with np.errstate(all="ignore"):
+            return kernels().step_products(self.r[self.rows(first)], self.r[self.rows(second)])
+
     def correlation(self, first: int, second: int, covariance: np.ndarray) -> np.ndarray:
         """Pearson's coefficient from ``covariance``."""
         return pearson(self.variance[self.rows(first)], self.variance[self.rows(second)], covariance)

@@ -78,7 +78,7 @@ FLAG_CAUTIONS = {
             "bursty",
             "bursts of interference, spikes or drop-outs spoil some windows, in which K reads low and the "
             "correlation high",
-            "if there are many, change the frequency, and check the cables and the drone's own radios",
+            "change the frequency, and check the cables and the drone's own radios",
         ),
         Caution(
             "moving",

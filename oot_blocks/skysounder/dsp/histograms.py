@@ -74,6 +74,10 @@ class ScaledLevels:
         mean_db = np.average(level_db, weights=shares)
         return math.sqrt(np.average((level_db - mean_db) ** 2, weights=shares))
 
+    def quantiles(self, shares: tuple[float, ...]) -> np.ndarray:
+        """The values under which these shares lie."""
+        return np.interp(shares, np.cumsum(self._shares) - self._shares / 2, self._r)
+
     def density(self, bins: int) -> tuple[np.ndarray, np.ndarray]:
         """Edges and probability density over equal bins that span all but the rarest values."""
         above = np.cumsum(self._shares)

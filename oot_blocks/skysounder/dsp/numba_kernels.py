@@ -189,3 +189,15 @@ def step_sizes(r: np.ndarray, unit: np.ndarray) -> np.ndarray:
         sizes[row, 0], sizes[row, 1], sizes[row, 2] = _step_moments(values[:-1], values[1:], unit[row])
         sizes[row, 3], _, sizes[row, 4] = _step_moments(means[:-2], means[2:], unit[row])
     return sizes
+
+
+@compiled(_ROWS, _ROWS)
+def step_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    total = np.zeros(len(a))
+    for row in range(len(a)):
+        for start in range(0, a.shape[1] - 1, _STRETCH):
+            x, y, partial = a[row, start : start + _STRETCH + 1], b[row, start : start + _STRETCH + 1], _ZERO
+            for i in range(len(x) - 1):
+                partial += (x[i + 1] - x[i]) * (y[i + 1] - y[i])
+            total[row] += partial
+    return total / (a.shape[1] - 1)

@@ -136,6 +136,14 @@ def step_sizes(r: np.ndarray, unit: np.ndarray) -> np.ndarray:
     return sizes
 
 
+def step_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """For each pair of rows, the mean product of their steps between neighbours."""
+    total = np.empty(len(a))
+    for rows in row_groups(*a.shape):
+        total[rows] = np.einsum("ij,ij->i", np.diff(a[rows]), np.diff(b[rows]))
+    return total / (a.shape[1] - 1)
+
+
 def _tapered_fft(samples: np.ndarray, taper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     spectrum = np.fft.fft(samples * taper)
     squares = np.square(spectrum.view(spectrum.real.dtype))

@@ -68,6 +68,10 @@ def _measured(batch: Batch, time_s: np.ndarray) -> _Measured:
     )
 
 
+def _of_pair(batch: Batch) -> np.ndarray:
+    return np.array([batch.covariance, batch.step_product])
+
+
 class Moments:
     """Weighted means and covariances of a few quantities, kept about their first values for precision."""
 
@@ -240,7 +244,7 @@ class PairPool:
 
     def __init__(self) -> None:
         self.envelopes = Moments(5)  # each window's two means, two variances and covariance
-        self.noise = Moments(2)
+        self.noise = Moments(5)  # its two noises, two mean squared steps and their mean product
 
     def add(self, values: np.ndarray, noise: np.ndarray, usable: np.ndarray, width: int) -> None:
         """Add the columns that are ``usable``."""
@@ -260,7 +264,7 @@ class Pool:
 
     def add(self, batch: Batch, time_s: np.ndarray) -> None:
         """Pool windows that follow the last ones without a break. They count from the next ``interrupt``."""
-        self._waiting.append((_measured(batch, time_s), batch.covariance.copy()))
+        self._waiting.append((_measured(batch, time_s), _of_pair(batch)))
         self._waiting_samples += batch.shape[1] * batch.width
         if self._waiting_samples >= _POOLED_SAMPLES:
             self._take_waiting()
@@ -269,7 +273,7 @@ class Pool:
         """Mark a break in the stream, or its end, after a ``remnant`` that is shorter than a window."""
         self._take_waiting()
         if remnant:
-            self._take(_measured(remnant, np.array([time_s])), remnant.covariance, False)
+            self._take(_measured(remnant, np.array([time_s])), _of_pair(remnant), False)
         for fluctuation in self._fluctuations():
             fluctuation.interrupt()
 
@@ -286,11 +290,11 @@ class Pool:
         if len(waiting) == 1:
             self._take(*waiting[0], True)
         elif waiting:
-            parts, covariances = zip(*waiting, strict=True)
+            parts, of_pair = zip(*waiting, strict=True)
             joined = _Measured._make(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
-            self._take(joined, np.concatenate(covariances), True)
+            self._take(joined, np.hstack(of_pair), True)
 
-    def _take(self, measured: _Measured, covariance: np.ndarray, whole_windows: bool) -> None:
+    def _take(self, measured: _Measured, of_pair: np.ndarray, whole_windows: bool) -> None:
         # A short remnant can miss a tone that whole windows show.
         doubts = Flag.BURSTY.value | Flag.NO_TONE.value * whole_windows
         clean = measured.usable & (measured.flags & doubts == 0)
@@ -303,7 +307,8 @@ class Pool:
                 self.pairs = {
                     key: copy.deepcopy(self.pairs[False, False]) for key in product((False, True), repeat=2)
                 }
-            values = np.concatenate([measured.mean[pair], measured.variance[pair], covariance[None]])
+            values = np.concatenate([measured.mean[pair], measured.variance[pair], of_pair[:1]])
+            noise = np.concatenate([measured.noise[pair], measured.square_step[pair], of_pair[1:]])
             for sifted, pool in self.pairs.items():
                 usable = np.where(np.array(sifted)[:, None], clean[pair], measured.usable[pair]).all(axis=0)
-                pool.add(values, measured.noise[pair], usable, width)
+                pool.add(values, noise, usable, width)

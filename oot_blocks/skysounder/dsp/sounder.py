@@ -226,14 +226,15 @@ class Sounder:
 
     def _flag(self, batch: Batch) -> None:
         """Add the flags that depend on where the batch lies in the stream."""
-        batch.flags |= (
-            self._bursts.find(batch.envelopes, batch.steps).reshape(batch.shape) * Flag.BURSTY.value
-        )
+        bursty = self._bursts.find(batch.envelopes, batch.steps).reshape(batch.shape)
         end = self._position + batch.shape[1] * batch.width
         for bits, start, stop, channel in self._marks:
             first, last = (max(sample - self._position, 0) for sample in (start, stop))
             rows = slice(None) if channel is None else channel
-            batch.flags[rows, first // batch.width : -(-last // batch.width)] |= bits
+            marked = rows, slice(first // batch.width, -(-last // batch.width))
+            batch.flags[marked] |= bits
+            bursty[marked] &= bits != Flag.CLIPPED  # an overload before the filter explains itself
+        batch.flags |= bursty * Flag.BURSTY.value
         self._marks = [mark for mark in self._marks if mark[2] > end]
 
     def _measure(self, batch: Batch) -> Windows:

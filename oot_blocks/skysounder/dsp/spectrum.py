@@ -26,6 +26,8 @@ _LINE_OVER_NEIGHBOURS = 3.0
 _DETECTION_MARGIN = 12.0
 _HANN_BANDWIDTH_BINS = 1.5
 DC_SPUR_RATIO = 1e-3
+# Of the sample rate: a line that is nearer 0 Hz cannot be told from a DC offset.
+DC_REACH_SHARE = 1e-4
 _DC_OVER_SURROUNDINGS = 20.0
 _BESIDE_DC = DC_REACH - 2  # bins on either side, beyond the taper's main lobe
 # A lone line this strong, relative to a stronger one at 0 Hz, is the tone.

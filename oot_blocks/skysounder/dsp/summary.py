@@ -12,7 +12,7 @@ from skysounder.dsp.envelope import pearson
 from skysounder.dsp.flags import Flag, flag_names
 from skysounder.dsp.modulation import MIN_DEPTH, Found
 from skysounder.dsp.pool import NO_TONE_SHARE, ChannelPool, PairPool, Sifted
-from skysounder.dsp.spectrum import DC_SPUR_RATIO, dc_clearance_hz
+from skysounder.dsp.spectrum import DC_REACH_SHARE, DC_SPUR_RATIO
 from skysounder.dsp.trend import JACKKNIFE_BLOCKS, MIN_JACKKNIFE_BLOCKS, is_moving
 from skysounder.units import to_db
 
@@ -22,6 +22,7 @@ _COHERENCE_TIMES_PER_BLOCK = 3.0
 _SHARE_THAT_MATTERS = 0.1
 _LONG_RECORD_S = 5.0
 _BEAT_HZ = 10.0
+_MOST_RHO = 1.1  # beyond it the correction has failed
 # Under this share of the rest, an error of 1 % in the noise would move the tone's power by 0.4 dB.
 _LEAST_SIGNAL = 0.1
 
@@ -207,7 +208,7 @@ def _has_dc_spur(pool: ChannelPool, signal: float, sample_rate_hz: float, window
     # A spur keeps its phase from window to window, while scatter and noise at 0 Hz average out.
     windows = pool.spectral.weight / window
     chance = float(np.trace(pool.spectral.covariance[1:3, 1:3])) / max(windows, 1)
-    is_clear = abs(pool.tone_hz.median()) >= dc_clearance_hz(sample_rate_hz, window)
+    is_clear = abs(pool.tone_hz.median()) >= DC_REACH_SHARE * sample_rate_hz
     return is_clear and windows >= 8 and _dc_power(pool) > max(DC_SPUR_RATIO * signal, 20 * chance)
 
 
@@ -255,6 +256,11 @@ def summarise_channel(
         | Flag.MOVING * (is_long and has_tone and is_moving(pool.trend.course(2), pool.tone_trend.course(1)))
     )
     interval_db, spread_db = pool.trend.k_interval_db(k_db, int(blocks)), levels.deviation_db()
+    corrected_interval_db = None
+    if is_fading and interval_db:
+        slow = pool.trend.slow_variance(variance - envelope_noise, coherence) if is_long else 0.0
+        doubtful = max(split.power_in_dips(levels, independent), 2 * slow)
+        corrected_interval_db = split.k_interval_db(interval_db, doubtful)
     summary = ChannelSummary(
         samples_used=int(samples),
         rss_dbfs=float(to_db(power)),
@@ -277,7 +283,7 @@ def summarise_channel(
         interference_dbc=interference_dbc,
         drift_db=drift_db,
         flags=flag_names(flags),
-        k_corrected_interval_db=split.k_interval_db(interval_db) if is_fading and interval_db else None,
+        k_corrected_interval_db=corrected_interval_db,
         signal_dbfs=float(to_db(signal)) if has_tone and signal > _LEAST_SIGNAL * (power - signal) else None,
         shadowing_corrected_db=(
             spread_db * rice_spread_db(split.k_db()) / rice_spread_db(k_db) if is_fading else None
@@ -302,10 +308,14 @@ def summarise_pair(
     power = mean[:2] ** 2 + variance
     with np.errstate(all="ignore"):
         # A channel without a tone holds at most its whole power in signal.
-        signal = np.where(has_tone, power - pool.noise.mean - stray, power)
+        signal = np.where(has_tone, power - pool.noise.mean[:2] - stray, power)
         ratio_db = to_db(signal[0] / signal[1]) + xpd_offset_db if signal.min() > 0 else math.nan
     first, second = np.maximum([variance, variance - envelope_noise], 0).T
-    rho, corrected = pearson(first, second, covariance)
+    # Interference reaches both antennas. Steps show little but the noise, and so how alike that is.
+    shared = np.nan_to_num(pearson(*pool.noise.mean[2:])) * np.sqrt(envelope_noise.prod())
+    rho, corrected = pearson(first, second, np.array([covariance, covariance - shared]))
+    if abs(covariance - shared) > _MOST_RHO * math.sqrt(first[1] * second[1]):
+        corrected = math.nan
     return (
         _known(ratio_db) if has_tone.all() else None,
         _known(ratio_db) if has_tone.sum() == 1 else None,

@@ -19,7 +19,8 @@ _DRIFT_T = 4.0
 _LEVEL_JUMP = 15.0
 _SCATTER_JUMP = 40.0
 _LEAST_SCATTER = 1e-6
-_COURSE_BLOCKS = 32
+_COURSE_BLOCKS, _SHORT_BLOCKS = 32, 256
+_AVERAGED_COHERENCE = 1.67  # coherence times in one independent value, under a flat Doppler spectrum
 # Fading alone gives blocks a variance of about half their mean squared step.
 _SLOW_OVER_FAST = 6.0
 _SLOW_WITH_DOPPLER = 2.0
@@ -76,10 +77,12 @@ def is_moving(power: np.ndarray, tone_hz: np.ndarray) -> bool:
         return False
     level_db = to_db(np.maximum(power, 1e-300))
     parts_db = level_db.reshape(8, -1).mean(axis=1)
-    has_peak = parts_db.max() - parts_db[[0, -1]].max() > _DRIFT_DB
+    has_peak = parts_db.max() - parts_db[[0, -1]].max() > min(_DRIFT_DB, np.ptp(parts_db) / 2)
     tone_falls = _slowness(tone_hz) > _SLOW_WITH_DOPPLER and tone_hz[0] - tone_hz[-1] > _DOPPLER_HZ
-    needed = _SLOW_WITH_DOPPLER if has_peak and tone_falls else _SLOW_OVER_FAST
-    return bool((has_peak or tone_falls) and np.ptp(parts_db) > _PASS_DB and _slowness(level_db) > needed)
+    span_db, slowness = (
+        (_PASS_DB / 2, _SLOW_WITH_DOPPLER) if has_peak and tone_falls else (_PASS_DB, _SLOW_OVER_FAST)
+    )
+    return bool((has_peak or tone_falls) and np.ptp(parts_db) > span_db and _slowness(level_db) > slowness)
 
 
 class Trend(Checkpoints):
@@ -144,6 +147,16 @@ class Trend(Checkpoints):
             if abs(size_db[oddest]) > _DRIFT_DB and distance[oddest] > limit * np.median(distance):
                 return float(level_db[oddest])
         return None
+
+    def slow_variance(self, fading_variance: float, coherence_samples: float) -> float:
+        """The variance of the envelope's mean along the record, beyond what fading at that speed leaves."""
+        found = 0.0
+        for blocks in (_COURSE_BLOCKS, _SHORT_BLOCKS):
+            count, first, _, _ = self._blocks(blocks)
+            expected = fading_variance * _AVERAGED_COHERENCE * coherence_samples / count[0]
+            if (variance := float(np.var(first / count))) > _SLOW_OVER_FAST * expected:
+                found = max(found, variance - expected)
+        return found
 
     def semivariance(self) -> tuple[np.ndarray, np.ndarray]:
         """Lags in samples, and half the mean squared change of the smoothed envelope over each."""

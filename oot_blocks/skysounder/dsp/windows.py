@@ -120,6 +120,9 @@ class Batch:
         flags = envelopes.broken * Flag.NON_FINITE.value | envelopes.clipped() * Flag.CLIPPED.value
         self.flags = flags.reshape(shape)
         self.steps = measure_steps(envelopes)
+        self.step_product = (
+            envelopes.step_product(*pair) if pair and self.steps is not None else np.full(shape[1], np.nan)
+        )
         self.noise = self.hidden_noise = self.other_lines = np.full(shape, np.nan)
         self.snr = self.tone_hz = self.dc = self._peak_hz = self.k_db = self.noise
         if self.width >= MIN_WINDOW:

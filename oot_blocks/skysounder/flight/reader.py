@@ -58,6 +58,10 @@ _NOTABLE_PARKING_S = 3.0
 class _UnreadableError(InputError, OSError):
     """Ours, and what callers of earlier releases catch."""
 
+    # Dask rebuilds an error through `__new__`, and ValueError's cannot make an OSError.
+    def __new__(cls, *args: object, **_: object) -> "_UnreadableError":
+        return OSError.__new__(cls, *args)
+
 
 class _MissingError(_UnreadableError, FileNotFoundError):
     """The same, for a file that does not exist."""

@@ -44,7 +44,14 @@ _K_COLUMNS = (
     "k_low_db",
     "k_high_db",
 )
-_DOUBTS_OF_K = {"modulated", "not_rice", "few_independent_samples", "k_near_ceiling", "tone_at_dc"}
+_DOUBTS_OF_K = {
+    "modulated",
+    "not_rice",
+    "k_may_be_higher",
+    "few_independent_samples",
+    "k_near_ceiling",
+    "tone_at_dc",
+}
 _ARROW_DB = 2.5
 
 
@@ -150,15 +157,15 @@ def k_plot(result: CampaignResult, published: bool) -> Plot | None:
             mew=0.6,
         )
         if doubted := [reading for reading in own if _is_doubted(reading)]:
-            ring = {
+            frame = {
                 "color": "#b00020",
-                "marker": "o",
+                "marker": "s",
                 "markersize": 13,
                 "markerfacecolor": "none",
                 "mew": 0.7,
             }
             where = [elevation_of(r) for r in doubted], [_drawn_k_db(r) for r in doubted]
-            axes.plot(*where, linestyle="none", label="has a caution", **ring)
+            axes.plot(*where, linestyle="none", label="has a caution", **frame)
         if published and (platform, link) in paper.K_DB:
             columns = {"elevation_deg": paper.ELEVATIONS_DEG, "k_db": paper.K_DB[platform, link]}
             plot.draw(axes, "published, per window", columns, zorder=1, **PUBLISHED)

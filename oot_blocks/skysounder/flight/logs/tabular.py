@@ -1,6 +1,7 @@
 """Flight logs in CSV: our plain form, those of `csv_layouts`, and any other by a mapping."""
 
 import difflib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,9 @@ COLUMN_KEYS = (
     *("rtk", "flying", "armed", "landed"),
 )
 # A spreadsheet translates TRUE and FALSE.
-_YES = ("1", "1.0", "1,0", "true", "yes", "t", "y", "on", "wahr", "vrai", "verdadero", "vero")
-_NO = ("0", "0.0", "0,0", "false", "no", "f", "n", "off", "falsch", "faux", "falso")
+_YES = ("1", "true", "yes", "t", "y", "on", "wahr", "vrai", "verdadero", "vero")
+_NO = ("0", "false", "no", "f", "n", "off", "falsch", "faux", "falso")
+_DECIMALS = re.compile(r"[.,]0+$")
 _WORDS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 _STATE_WORDS = {
     "armed": {"armed": 1.0, "disarmed": 0.0},
@@ -234,7 +236,7 @@ def _in_degrees(
 
 def _states(table: Table, name: str, key: str) -> np.ndarray:
     words, cells = _WORDS | _STATE_WORDS.get(key, {}), table.text(name)
-    states = {cell: words.get(fold(cell).replace(" ", "_"), np.nan) for cell in set(cells)}
+    states = {cell: words.get(_DECIMALS.sub("", fold(cell)).replace(" ", "_"), np.nan) for cell in set(cells)}
     return np.array([states[cell] for cell in cells])
 
 
