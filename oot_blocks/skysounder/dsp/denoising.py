@@ -19,8 +19,9 @@ _NOISE_ERROR = 0.02
 _WIDENING = 1.1
 _Z_90 = 1.2816
 _DIPS_OVER_SHOWN = 1.4  # dips pull the median down too, which hides a part of them
-# From this K on, the envelope's upper half shows the diffuse power to 3 %, beside its chance.
-_UPPER_HALF_FROM_K, _UPPER_HALF_ERROR, _UPPER_HALF_CHANCE = 3.0, 0.03, 6.5
+# From this K on, the envelope's upper half shows the diffuse power to 2 %, beside three deviations of
+# chance, which are this over the root of the fading's independent samples.
+_UPPER_HALF_FROM_K, _UPPER_HALF_ERROR, _UPPER_HALF_CHANCE = 3.0, 0.02, 5.0
 _QUADRATURE = np.polynomial.hermite.hermgauss(12)
 _DB_PER_NEPER = 10 / math.log(10)
 
@@ -92,7 +93,8 @@ class Split:
         # The envelope is nearly hypot(A + sigma z, sigma), which gives sigma over A.
         t = (ratio - 1) / (_Z_90 + math.sqrt(_Z_90**2 + (_Z_90**2 + 1 - ratio) * (ratio - 1)))
         share = 1 - 2 * (t * median) ** 2 / (1 + t * t) * (self.k + 1)
-        is_clear = share > _UPPER_HALF_ERROR + _UPPER_HALF_CHANCE / math.sqrt(max(independent_samples, 1))
+        chance = self.scatter / (self.scatter + self.noise) / math.sqrt(max(independent_samples, 1))
+        is_clear = share > _UPPER_HALF_ERROR + _UPPER_HALF_CHANCE * (chance + 1 / math.sqrt(self.samples))
         return _DIPS_OVER_SHOWN * share * self.power / (self.k + 1) if is_clear else 0.0
 
     def k_interval_db(self, raw_db: tuple[float, float], doubtful: float) -> tuple[float, float]:
