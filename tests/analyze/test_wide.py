@@ -3,6 +3,7 @@
 import csv
 import functools
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -231,3 +232,44 @@ def test_files_as_channels(cli, tmp_path):
     files = tmp_path / "v.cfile", tmp_path / "h.cfile"
     result = cli("analyze", *files, "--as-channels", "--rate", RATE, "--tone-hz", "auto", "--json").json
     assert result["xpd_db"] == pytest.approx(6.02, abs=0.01) and result["joined"] == ["v.cfile", "h.cfile"]
+
+
+def two_receivers(folder, apart_hz):
+    for name, x in (("v.c64", line(50e3)), ("h.c64", 0.5 * line(50e3 + apart_hz))):
+        (fading() * x + hiss(1e-3)).astype(np.complex64).tofile(folder / name)
+    return folder / "v.c64", folder / "h.c64", "--as-channels", "--rate", RATE, "--tone-hz", 50e3, "--json"
+
+
+@pytest.mark.parametrize("apart_hz", [4e3, -8e3, 12e3, -15.5e3])
+def test_two_receivers_that_are_tuned_apart_each_keep_their_tone(cli, tmp_path, apart_hz):
+    result = cli("analyze", *two_receivers(tmp_path, apart_hz)).json
+    assert result["xpd_db"] == pytest.approx(6.02, abs=0.05)
+    assert [c["tone_hz"] for c in result["channels"]] == pytest.approx([50e3, 50e3 + apart_hz], abs=100)
+    (caution,) = result["cautions"]
+    quoted_hz = sorted(map(float, re.findall(r"\+\d+", caution["text"])))
+    assert caution["code"] == "different_tones"
+    assert quoted_hz == pytest.approx(sorted([50e3, 50e3 + apart_hz]), abs=100)
+
+
+def test_a_second_receivers_tone_beyond_the_narrow_band_is_named(cli, tmp_path):
+    cautions = cli("analyze", *two_receivers(tmp_path, 30e3)).json["cautions"]
+    (text,) = [c["text"] for c in cautions if (c["code"], c["channel"]) == ("different_tones", 1)]
+    assert float(re.findall(r"\+\d+", text)[1]) == pytest.approx(80e3, abs=100)
+
+
+def test_a_neighbour_on_both_channels_is_not_the_tone_of_a_silent_one(cli, tmp_path):
+    for name, x in (("v.c64", fading() * line(50e3)), ("h.c64", 0)):
+        (x + 0.05 * line(63e3) + hiss(1e-3)).astype(np.complex64).tofile(tmp_path / name)
+    files = tmp_path / "v.c64", tmp_path / "h.c64"
+    result = cli("analyze", *files, "--as-channels", "--rate", RATE, "--tone-hz", 50e3, "--json").json
+    assert "no_tone" in result["channels"][1]["flags"] and result["xpd_db"] is None
+
+
+def test_a_retune_that_takes_the_tone_out_of_the_band_is_named(tmp_path):
+    x = 0.1 * np.append(line(50e3), line(20e3)) + hiss(1e-3, 2 * RATE)
+    captures = [{"core:sample_start": n * RATE, "core:frequency": 915e6 + n * 30e3} for n in (0, 1)]
+    path = wide(tmp_path, x, captures=captures)
+    assert "several_carriers" in [c.code for c in analyze_recording(path, tone_hz=50e3).cautions]
+    before = analyze_recording(path, tone_hz=50e3, duration_s=0.9)
+    assert "several_carriers" not in [c.code for c in before.cautions]
+    assert before.summary.channels[0].rss_dbfs == pytest.approx(-20, abs=0.05)

@@ -10,6 +10,7 @@ from skysounder.dsp.flags import FLAG_CAUTIONS
 from skysounder.dsp.spectrum import DC_REACH_SHARE
 from skysounder.recording import Recording
 from skysounder.recording.bench_points import FREQUENCY_TOLERANCE
+from skysounder.recording.opened import carriers_hz
 
 # Tones further apart than this share of the sample rate come from different sources.
 SAME_TONE_SHARE = 1 / 64
@@ -38,6 +39,7 @@ class Origin:
     dc_in_band: bool = True
     k_ceilings_db: Sequence[float | None] = ()
     cautions: Sequence[Caution] = ()
+    centre_hz: float = 0.0  # of a narrowed band, within the wide one
 
     @classmethod
     def of(cls, recording: Recording, span: range) -> "Origin":
@@ -46,6 +48,7 @@ class Origin:
             datatype=recording.datatype,
             carriers_hz=carriers_hz(recording, span),
             dc_in_band=has_dc_in_band(recording),
+            centre_hz=recording.narrowing.centre_hz if recording.narrowing else 0.0,
         )
 
 
@@ -58,17 +61,6 @@ def has_dc_in_band(recording: Recording) -> bool:
 def is_at_dc(tone_hz: float, sample_rate_hz: float) -> bool:
     """Whether a line is too near 0 Hz to be told from a DC offset: 3.2 Hz at 32 kS/s."""
     return abs(tone_hz) < DC_REACH_SHARE * sample_rate_hz
-
-
-def carriers_hz(recording: Recording, span: range) -> list[float]:
-    """The centre frequency of each segment that has samples in ``span``, where it is known."""
-    return [
-        segment.frequency_hz
-        for segment in recording.segments
-        if segment.frequency_hz
-        and segment.sample_start < span.stop
-        and span.start < segment.sample_start + segment.samples
-    ]
 
 
 def is_ruined_by_bursts(channel: ChannelSummary) -> bool:
@@ -139,9 +131,10 @@ def _of_whole(summary: Summary, window: int, origin: Origin) -> Iterator[Caution
         )
     tones_hz = [c.tone_hz for c in summary.channels if c.tone_hz is not None and "no_tone" not in c.flags]
     if tones_hz and max(tones_hz) - min(tones_hz) > SAME_TONE_SHARE * summary.sample_rate_hz:
+        low_hz, high_hz = (end(tones_hz) + origin.centre_hz for end in (min, max))
         yield Caution(
             "different_tones",
-            f"the channels hear different tones, at {min(tones_hz):+.0f} and {max(tones_hz):+.0f} Hz, "
+            f"the channels hear different tones, at {low_hz:+.0f} and {high_hz:+.0f} Hz, "
             "so XPD and correlation may compare a spur with the link",
             "check each channel's spectrum",
         )

@@ -1,7 +1,7 @@
 """The lines in a wide band, which of them is the tone, and where to put a narrow band about it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,9 @@ _RIVAL_RATIO = 0.01
 _HANDICAP = 1000.0
 # Where the tone may go, in shares of the narrow rate, best first: clear of 0 Hz, and with room to drift.
 _PLACES = np.array([1, -1, 2, -2, 3, -3, 4, -4]) / 16
+SPREAD_SHARE = float(np.ptp(_PLACES))
+# Two cheap receivers disagree by up to 100 ppm of a gigahertz.
+_APART_HZ = 100_000.0
 # What is spread out may be the tone's own phase noise, so it takes more to be worth a word.
 _SPREAD_RATIO = 10 * DC_SPUR_RATIO
 _NEGLIGIBLE_RATIO = 1e-5
@@ -95,9 +98,9 @@ class WideSpectrum:
         beside = np.maximum(self.power[:, 2:6].mean(axis=1), self.power[:, -5:-1].mean(axis=1))
         return np.where(self.dc > self._threshold * _HANN_BANDWIDTH_BINS * beside, self.dc, 0)
 
-    def lines(self) -> list[Line]:
+    def lines(self, channels: slice = slice(None)) -> list[Line]:
         """The peaks that stand above both sides of their surroundings, strongest first."""
-        total, half = self.power.sum(axis=0), self._bins(_LINE_HZ)
+        total, half = self.power[channels].sum(axis=0), self._bins(_LINE_HZ)
         is_peak = total > 0
         for shift in range(1, 2 * half + 1):
             is_peak &= (total > np.roll(total, shift)) & (total >= np.roll(total, -shift))
@@ -109,7 +112,7 @@ class WideSpectrum:
         excess = np.maximum(total[around % len(total)] - floor[is_line, None], 0)
         centres_hz = self._wrapped((excess * around).sum(axis=1) / excess.sum(axis=1) * self._bin_hz)
         found = list(map(Line, centres_hz.tolist(), excess.sum(axis=1).tolist()))
-        if at_dc := float(self._dc_lines().sum()) + sum(line.power for line in found if line.is_dc):
+        if at_dc := float(self._dc_lines()[channels].sum()) + sum(line.power for line in found if line.is_dc):
             found = [line for line in found if not line.is_dc] + [Line(0.0, at_dc)]
         return sorted(found, key=lambda line: -line.power)
 
@@ -140,25 +143,50 @@ class WideSpectrum:
 
         return tone, list(filter(is_rival, lines))
 
-    def _others(self, tone_hz: float, reach_hz: float) -> tuple[np.ndarray, np.ndarray]:
-        """Offsets from the tone, and each channel's power there beyond its noise, over its tone's."""
-        offsets_hz = self._wrapped(self._frequency_hz - tone_hz)
+    def own_tones_hz(self, tone_hz: float) -> list[float]:
+        """The tone of each channel. One that lacks ``tone_hz`` may have a line near it that is its alone."""
+
+        def hears(lines: list[Line], frequency_hz: float) -> bool:
+            return any(abs(line.frequency_hz - frequency_hz) <= _OWN_HZ for line in lines)
+
+        each = [self.lines(slice(channel, channel + 1)) for channel in range(len(self.power))]
+        with_tone = [line for lines in each if hears(lines, tone_hz) for line in lines]
+
+        def own_hz(lines: list[Line]) -> float:
+            near_hz = (line.frequency_hz for line in lines if not line.is_dc)
+            alone_hz = (f for f in near_hz if abs(f - tone_hz) <= _APART_HZ and not hears(with_tone, f))
+            return tone_hz if hears(lines, tone_hz) else next(alone_hz, tone_hz)
+
+        return list(map(own_hz, each))
+
+    def _others(self, tones_hz: np.ndarray, reach_hz: float) -> tuple[np.ndarray, np.ndarray]:
+        """Offsets from the first tone, and each channel's power there beyond its noise, over its tone's."""
+        offsets_hz = self._wrapped(self._frequency_hz - tones_hz[0])
         near = np.flatnonzero(np.abs(offsets_hz) <= reach_hz)
         offsets_hz, power = offsets_hz[near], self.power[:, near]
         floor = np.quantile(power, 0.25, axis=1, keepdims=True) / self._noise_quantile(-0.674)
-        is_own = np.abs(offsets_hz) <= max(_OWN_HZ, 3 * self._bin_hz)
+        is_own = np.abs(offsets_hz - (tones_hz - tones_hz[0])[:, None]) <= max(_OWN_HZ, 3 * self._bin_hz)
         others = np.where((power > self._threshold * floor) & ~is_own, power - floor, 0)
-        tone = power[:, is_own].sum(axis=1)
-        if abs(tone_hz) < AT_DC_HZ:
-            tone += self.dc
-        elif near[0] == 0:
-            others[:, 0] += self._dc_lines()
+        at_dc = np.abs(tones_hz) < AT_DC_HZ
+        tone = (power * is_own).sum(axis=1) + self.dc * at_dc
+        if near[0] == 0:
+            others[:, 0] += self._dc_lines() * ~at_dc
         return offsets_hz, others / np.maximum(tone, 1e-300)[:, None]
 
-    def place(self, tone_hz: float, narrow_rate_hz: float) -> tuple[float, list[Intruder]]:
-        """The centre of the narrow band that lets in least beside the tone, and what it does let in."""
-        offsets_hz, others = self._others(tone_hz, narrow_rate_hz)
-        gains = power_gain(offsets_hz / narrow_rate_hz + _PLACES[:, None])
+    def place(self, tones_hz: Sequence[float], narrow_rate_hz: float) -> tuple[float, list[Intruder]]:
+        """The centre of the narrow band that lets in least beside the channels' tones, and what gets in.
+
+        The tones must lie within ``SPREAD_SHARE`` of the narrow rate of each other.
+        """
+        tone_hz, shares = tones_hz[0], (np.array(tones_hz) - tones_hz[0]) / narrow_rate_hz
+        # Where the first tone goes, if any of them takes one of the places and the others fit.
+        places = (_PLACES[:, None] - np.unique(shares)).ravel()
+        from_centre = np.abs(places[:, None] + shares)
+        fits = from_centre.max(axis=1) <= _PLACES.max() + 1e-9
+        is_clear = fits & (from_centre.min(axis=1) >= _PLACES[0] / 2)
+        places = places[is_clear if is_clear.any() else fits]
+        offsets_hz, others = self._others(np.array(tones_hz), narrow_rate_hz)
+        gains = power_gain(offsets_hz / narrow_rate_hz + places[:, None])
         leaks = (gains @ others.T).max(axis=1)
         # A place nearer the edge must be much better to be worth it.
         best = int(np.argmax(leaks <= max(_NEGLIGIBLE_RATIO, 4 * leaks.min())))
@@ -168,4 +196,4 @@ class WideSpectrum:
             line = passed[np.abs(offsets_hz - worst_hz) <= 2.5 * self._bin_hz].sum()
             if line > DC_SPUR_RATIO or passed.sum() > _SPREAD_RATIO:
                 intruders.append(Intruder(channel, float(self._wrapped(tone_hz + worst_hz)), passed.sum()))
-        return tone_hz - float(_PLACES[best]) * narrow_rate_hz, intruders
+        return tone_hz - float(places[best]) * narrow_rate_hz, intruders

@@ -10,13 +10,13 @@ from skysounder.cautions import Caution, collecting, warn
 from skysounder.checks import finite_number
 from skysounder.dsp.narrowing import NARROW_RATE_HZ, PASS_EDGE, SPAN, Narrower, clipped_ranges
 from skysounder.dsp.settings import MIN_WINDOW
-from skysounder.dsp.wide_spectrum import AT_DC_HZ, RESOLUTION_HZ, SEARCH_HZ, Line, WideSpectrum
+from skysounder.dsp.wide_spectrum import AT_DC_HZ, RESOLUTION_HZ, SEARCH_HZ, SPREAD_SHARE, Line, WideSpectrum
 from skysounder.errors import InputError
 from skysounder.recording.datatypes import Datatype
 from skysounder.recording.limits import MAX_NARROWED_RATE_HZ
 from skysounder.recording.metadata import Document
 from skysounder.recording.model import NAMESPACE, Annotation, Narrowing, Segment
-from skysounder.recording.opened import Recording, spread_pieces
+from skysounder.recording.opened import Recording, carriers_hz, spread_pieces
 from skysounder.sample_time import time_after
 from skysounder.spelling import option
 from skysounder.units import to_db
@@ -201,10 +201,35 @@ def _find_tone(wide: Recording, spectrum: WideSpectrum, near_hz: float | None) -
     return tone.frequency_hz, True
 
 
+def _channel_tones_hz(wide: Recording, spectrum: WideSpectrum, tone_hz: float, rate_hz: float) -> list[float]:
+    """Joined files may come from receivers that are tuned a little apart. One receiver's channels are not."""
+    tones_hz = spectrum.own_tones_hz(tone_hz)
+    if wide.fields.get("joined") and np.ptp(tones_hz) <= SPREAD_SHARE * rate_hz:
+        return tones_hz
+    for channel, own_hz in enumerate(tones_hz):
+        if own_hz != tone_hz:
+            text = (
+                f"it has no line at the tone's {tone_hz:+.0f} Hz, but one at {own_hz:+.0f} Hz that is not "
+                "taken as its tone, so its level and XPD may be far off"
+            )
+            remedy = "if the channels come from two receivers, measure each file alone"
+            warn(Caution("different_tones", text, remedy, channel=channel))
+    return [tone_hz] * wide.channels
+
+
+def _doubt_retunes(wide: Recording, span: range, rate_hz: float) -> None:
+    centres_hz = carriers_hz(wide, span)
+    if centres_hz and (apart_hz := np.ptp(centres_hz)) > rate_hz / 8:
+        text = f"{wide.path}: is retuned by {apart_hz:.0f} Hz, which may take the tone out of the narrow band"
+        warn(Caution("several_carriers", text, "choose one tuning with --start-s and --duration"))
+
+
 def _narrowed(wide: Recording, near_hz: float | None, span: range, decimation: int) -> Recording:
     rate_hz, spectrum = wide.sample_rate_hz / decimation, _spectrum(wide, span, decimation)
     tone_hz, found = _find_tone(wide, spectrum, near_hz)
-    centre_hz, intruders = spectrum.place(tone_hz, rate_hz)
+    _doubt_retunes(wide, span, rate_hz)
+    tones_hz = _channel_tones_hz(wide, spectrum, tone_hz, rate_hz) if found else [tone_hz] * wide.channels
+    centre_hz, intruders = spectrum.place(tones_hz, rate_hz)
     for intruder in intruders if found else ():
         what = "the DC offset" if abs(intruder.frequency_hz) < AT_DC_HZ else "another signal"
         warn(

@@ -178,3 +178,14 @@ def spread_pieces(recording: Recording, span: range, length: int, most: int) -> 
     for piece in np.linspace(0, total - 1, min(total, most)).round().astype(int):
         segment = np.searchsorted(before, piece, side="right") - 1
         yield recording.read(int(starts[segment] + (piece - before[segment]) * length), length)
+
+
+def carriers_hz(recording: Recording, span: range) -> list[float]:
+    """The centre frequency of each segment that has samples in ``span``, where it is known."""
+    return [
+        segment.frequency_hz
+        for segment in recording.segments
+        if segment.frequency_hz
+        and segment.sample_start < span.stop
+        and span.start < segment.sample_start + segment.samples
+    ]
