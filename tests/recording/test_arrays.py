@@ -110,7 +110,7 @@ def test_matlab_s_whole_doubles_stored_as_integers_keep_their_value(tmp_path):
     parts += [(2, np.array([1, 2, 200], "u1")), (3, np.array([-300, 0, 7], ">i2"))]
     matrix = element(14, b"".join(element(kind, values.tobytes()) for kind, values in parts))
     (path := tmp_path / "x.mat").write_bytes(b"MATLAB 5.0 MAT-file".ljust(124) + b"\1\0MI" + matrix)
-    np.testing.assert_array_equal(samples_of(path), loadmat(path)["x"].T)
+    np.testing.assert_array_equal(everything(open_recording(path, sample_rate_hz=1e4)), loadmat(path)["x"].T)
 
 
 def test_files_from_matlab_itself():
@@ -179,3 +179,26 @@ def test_damage_to_compressed_samples_is_found(tmp_path, name):
 @any_file
 def test_any_damage_is_refused_or_read(tmp_path, name):
     survives_damage(save(tmp_path, name, x=X[:, :3]), 320, sample_rate_hz=1e4)
+
+
+@pytest.mark.parametrize(
+    ("array", "expected"),
+    [
+        (X[0] * 2**15, ["unit_assumed"]),
+        ((PAIRS * 2**15).astype("i4"), ["unit_assumed"]),
+        ((PAIRS * 2**30).astype("i4"), []),
+        (noise(24, 700), ["shape_assumed"]),
+        (noise(8, 700), []),
+    ],
+)
+def test_counts_and_buffers_that_would_give_a_plausible_wrong_level_are_doubted(tmp_path, array, expected):
+    np.save(tmp_path / "x.npy", array)
+    assert codes(open_recording(tmp_path / "x.npy", sample_rate_hz=48e3)) == expected
+
+
+def test_a_structures_own_rate_comes_first_and_a_conflict_is_named(tmp_path):
+    savemat(tmp_path / "two.mat", {"a": {"rx": X[0], "fs": 48e3}, "b": {"rx": X[1], "fs": 96e3}})
+    assert [open_recording(f"{tmp_path}/two.mat:{n}.rx").sample_rate_hz for n in "ab"] == [48e3, 96e3]
+    savemat(tmp_path / "x.mat", {"rx": X[0], "fs": 48e3, "samp_rate": 96e3})
+    assert "fs is 48000 and samp_rate is 96000" in refusal(tmp_path / "x.mat")
+    assert open_recording(tmp_path / "x.mat", sample_rate_hz=96e3).sample_rate_hz == 96e3

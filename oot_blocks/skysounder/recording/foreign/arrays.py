@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.recording.datatypes import Datatype, parse_datatype
 from skysounder.recording.folders import Blob
@@ -19,6 +20,10 @@ _RATE_NAMES = {"fs", "samprate", "samplerate", "samplingrate", "samplingfrequenc
 _FREQUENCY_NAMES = {"fc", "centerfreq", "centerfrequency", "centrefreq", "centrefrequency", "rxfreq"}
 # Anything smaller may be in MHz or GHz.
 _LEAST_RATE_HZ, _LEAST_FREQUENCY_HZ = 8e3, 1e7
+_USUAL_CHANNELS = 8
+_PROBED_VALUES = 2**14
+# Volts stay below this, and a converter's counts seldom do.
+_MOST_AMPLITUDE = 16
 _PART_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"))
 
 
@@ -52,16 +57,40 @@ class Array:
         return not self.is_complex and len(self.axes) == 2 and 2 in self.axes
 
 
-def _scalar(arrays: list[Array], names: set[str], least: float) -> float | None:
-    """The value of the variables with one of these names, if they agree."""
-    found = set()
+def _scalars(arrays: list[Array], names: set[str], samples: Array) -> dict[str, float]:
+    """The variables with one of these names: those in the samples' own structure, if it has any."""
+    found = {}
     for array in arrays:
         name = array.name.rpartition(".")[2].lower().replace("_", "").removesuffix("hz")
         if name in names and not (array.axes or array.is_complex):
             values = array.fetch()[0]
             if len(content := values.blob.read(0, values.stored.itemsize)) == values.stored.itemsize:
-                found.add(float(np.frombuffer(content, values.stored)[0]))
-    return value if len(found) == 1 and least <= (value := found.pop()) < math.inf else None
+                found[array.name] = float(np.frombuffer(content, values.stored)[0])
+    home = samples.name.rpartition(".")[0]
+    return {name: value for name, value in found.items() if name.rpartition(".")[0] == home} or found
+
+
+def _agreed(scalars: dict[str, float], least: float) -> float | None:
+    values = set(scalars.values())
+    return value if len(values) == 1 and least <= (value := values.pop()) < math.inf else None
+
+
+def _doubt_scale(values: Values, component: np.dtype, label: str) -> None:
+    """A converter's counts are often saved as floats, or in integers wider than the converter's."""
+    content = values.blob.read(0, _PROBED_VALUES * values.stored.itemsize)
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(np.frombuffer(content, values.stored, len(content) // values.stored.itemsize) * 1.0)
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    usual = float(np.quantile(sizes, 0.9)) if sizes.size else 0.0
+    if component.kind == "f" and usual > _MOST_AMPLITUDE:
+        cause = "full scale is taken to be 1"
+    elif component.kind == "i" and component.itemsize > 2 and 0 < usual <= 2**15:
+        cause = f"full scale is taken to be that of {component.name}"
+    else:
+        return
+    text = f"{label}: its values reach {usual:.0f}, but {cause}, so levels in dBFS may be far off"
+    remedy = "divide by the converter's full scale, and save as complex64; K and XPD do not depend on it"
+    warn(Caution("unit_assumed", text, remedy))
 
 
 def _from_parts(arrays: list[Array]) -> list[Array]:
@@ -149,8 +178,18 @@ def open_arrays(
             f"{label}: an array of {' by '.join(map(str, axes)):.60} is not samples by channels; "
             f"save one row or column for each of up to {MAX_CHANNELS} channels"
         )
-    rate_hz = _scalar(arrays, _RATE_NAMES, _LEAST_RATE_HZ)
-    stated = Stated(frequency_hz=_scalar(arrays, _FREQUENCY_NAMES, _LEAST_FREQUENCY_HZ))
+    if channels > _USUAL_CHANNELS:
+        text = f"{label}: is read as {channels} channels of {samples} samples"
+        warn(Caution("shape_assumed", text, "if those are buffers of one channel, save them as one vector"))
+    _doubt_scale(values[0], array.component, label)
+    rates_hz = _scalars(arrays, _RATE_NAMES, array)
+    rate_hz = _agreed(rates_hz, _LEAST_RATE_HZ)
+    if rates_hz and rate_hz is None and hints.sample_rate_hz is None:
+        listed = " and ".join(f"{name:.40} is {value:.10g}" for name, value in list(rates_hz.items())[:3])
+        raise InputError(
+            f"{label}: has no sample rate that is sure, as {listed}; give it with {option('--rate', 'HZ')}"
+        )
+    stated = Stated(frequency_hz=_agreed(_scalars(arrays, _FREQUENCY_NAMES, array), _LEAST_FREQUENCY_HZ))
     # Channels lie one after the other if time runs fastest, and are interleaved if it does not.
     runs, interleaved = (channels, 1) if axes[-1] == samples else (1, channels)
     count = samples * interleaved * 2 // len(values)
