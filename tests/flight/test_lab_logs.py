@@ -305,3 +305,42 @@ def test_two_drones_from_one_telemetry_log(cli, tmp_path):
     path = save(tmp_path, b"".join(a + b for a, b in zip(F.tlog(), other.tlog(system=2), strict=True)))
     result = cli("log", path, "--vehicle", 1, "--other-log", path, "--other-vehicle", 2, "--json").json
     assert [hover["duration_s"] for hover in result["hovers"]] == approx([15, 15], abs=0.3)
+
+
+def five_hours_west(header, zone):
+    rows = (
+        f"{when - timedelta(hours=5)},{lat},{lon},{up}{zone}\n"
+        for when, (lat, lon, up) in zip(CLOCK, PLACES, strict=True)
+    )
+    return f"{header}\n{''.join(rows)}"
+
+
+@pytest.mark.parametrize(
+    ("header", "zone"),
+    [
+        ("time,latitude,longitude,height_m\n[local],[deg],[deg],[m]", ""),
+        ("time,latitude,longitude,height_m\nlocal,deg,deg,m", ""),
+        ("Time (America/Bogota),latitude,longitude,height_m", ""),
+        ("Time (Eastern),latitude,longitude,height_m", ""),
+        ("Time (LT),latitude,longitude,height_m", ""),
+        ("time,latitude,longitude,height_m,timezone", ",EST"),
+        ("time,latitude,longitude,height_m,UTC offset", ",-5"),
+    ],
+)
+def test_no_mark_of_local_time_is_passed_over(read, header, zone):
+    text = five_hours_west(header, zone)
+    with pytest.raises(InputError, match=r"is local time.*--time-zone"):
+        read(text, columns={"time_utc": 1})
+    assert is_the_flight(read(text, columns={"time_utc": 1}, time_zone="-05:00"))
+
+
+@pytest.mark.parametrize("zone", ["UTC", "+00:00", "0", "Etc/UTC", ""])
+def test_a_column_of_zones_that_says_utc_is_no_mark(read, zone):
+    text = five_hours_west("time,latitude,longitude,height_m,timezone", f",{zone}")
+    assert read(text).start_utc_ns == START_NS - 5 * 3600 * 10**9
+
+
+def test_a_px4_topic_without_positions_names_the_file_to_give(tmp_path):
+    (path := tmp_path / "a_vehicle_local_position_0.csv").write_text("timestamp,x,y,z\n1,0,0,0\n2,0,0,0\n")
+    with pytest.raises(InputError, match=r"is a PX4 topic.*vehicle_global_position"):
+        read_log(path)

@@ -193,6 +193,8 @@ def _decode(data: bytes, source: str, log: LogFile) -> str:
 
 
 def _read_text(text: str, source: str, log: LogFile) -> Track:
+    if not text or text.isspace():
+        raise InputError(f"{source}: is empty; copy the log from the drone again")
     if text.count("\n") > MAX_LOG_LINES:
         raise InputError(f"{source}: has more than the limit of {MAX_LOG_LINES} lines; cut it to the flight")
     head = text[:_HEAD_BYTES]

@@ -13,6 +13,7 @@ from skysounder.tables.names import Name, as_unit
 from skysounder.tables.numbers import is_number
 from skysounder.tables.table import Table
 from skysounder.tables.text import read_text
+from skysounder.tables.zones import is_marked_local
 
 MAX_TABLE_BYTES = 128 * 2**20
 MAX_ROWS = 2_000_000
@@ -208,7 +209,8 @@ def parse_table(text: str, source: object, *, expect: Iterable[str] = ()) -> Tab
     body = _rows(islice(_lines(text), index + 1, None), separator, index + 1, source)
     rows = list(_data_rows(body, header, source))
     if rows and _is_units_row(rows[0][1]):
-        for column, unit in enumerate(map(as_unit, rows.pop(0)[1][: len(header)])):
+        for column, cell in enumerate(rows.pop(0)[1][: len(header)]):
+            unit = as_unit(cell) or ("local" if is_marked_local(cell) else "")
             if unit and not Name.of(header[column]).unit:
                 header[column] += f" ({unit})"
     truncated = _trim_end(rows, text, source)

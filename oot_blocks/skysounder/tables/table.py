@@ -12,11 +12,13 @@ from skysounder.errors import InputError
 from skysounder.tables.dates import NO_TIME, day_of, is_local, is_time_of_day, lacks_seconds, parse_times
 from skysounder.tables.names import Name, unit_scale
 from skysounder.tables.numbers import decimal_marks, is_ambiguous, is_blank, parse_number
-from skysounder.tables.zones import is_marked_local, is_marked_utc, zone_option
+from skysounder.tables.zones import is_marked_local, is_marked_utc, is_utc, zone_option
 
 _SAMPLE_ROWS = 200
 _COLUMNS_SHOWN = 12
 _UNSET = ("false", "no", "0", "0.0", "falsch", "faux", "falso")  # a spreadsheet translates FALSE
+
+_ZONE_COLUMNS = ("time_zone", "timezone", "tz", "utc_offset")
 
 
 class Table:
@@ -300,10 +302,8 @@ class Table:
             cells = [f"{day_of(day)} {time}" for day, time in zip(self.text(dates), cells, strict=True)]
         if is_marked_utc(headings[0]):
             time_zone = None
-        elif time_zone is None and is_local(first) and (local := list(filter(is_marked_local, headings))):
-            raise InputError(
-                f"{self.source}: {local[0]:.60} is local time, and names no zone; give {zone_option()}"
-            )
+        elif time_zone is None and is_local(first):
+            self._refuse_local(headings)
         times = parse_times(cells, self.source, date_order, time_zone)
         self._report(
             index, cells, times == NO_TIME, "a date and time such as 2024-11-29 09:05:06.5", required
@@ -317,6 +317,20 @@ class Table:
                 )
             )
         return times
+
+    def _refuse_local(self, headings: list[str]) -> None:
+        """Refuse times that their headings, or a column of zones, mark as not UTC."""
+        if local := list(filter(is_marked_local, headings)):
+            raise InputError(
+                f"{self.source}: {local[0]:.60} is local time, and names no zone; give {zone_option()}"
+            )
+        zones = self.find(*_ZONE_COLUMNS)
+        for zone in dict.fromkeys(self.text(zones)) if zones else ():
+            if not (is_blank(zone) or is_utc(zone)):
+                raise InputError(
+                    f"{self.source}: {headings[0]:.60} is local time, as its {zones} is {zone!r:.40}; "
+                    f"give {zone_option()}"
+                )
 
     def _cells(self, index: int) -> list[str]:
         return [row[index].strip() if index < len(row) else "" for row in self._rows]

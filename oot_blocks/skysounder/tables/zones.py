@@ -16,7 +16,8 @@ _MAX_OFFSET = timedelta(hours=14)
 _BLOCK_S = 900  # clocks change on a quarter of an hour
 _LOCAL = re.compile(
     r"lo[ck]al|(?:utc|gmt) ?[+-] ?(?:0?[1-9]|00:?[1-9])"
-    r"|(?<![a-z])(?:[ecmp][sd]t|[cew]es?t|[bijk]st|ae[sd]t)(?![a-z])"
+    r"|(?<![a-z])(?:[ecmp][sd]t|[cew]es?t|[bijk]st|ae[sd]t|lt|eastern|central|mountain|pacific)(?![a-z])"
+    r"|(?:africa|america|antarctica|asia|atlantic|australia|europe|indian)/"
 )
 _UTC = re.compile(r"utc|gmt|zulu")
 
@@ -29,6 +30,11 @@ def is_marked_local(header: str) -> bool:
 def is_marked_utc(header: str) -> bool:
     """Whether a column's name says that its times are UTC."""
     return bool(_UTC.search(fold(header))) and not is_marked_local(header)
+
+
+def is_utc(zone: str) -> bool:
+    """Whether a cell that names a zone, or gives its offset, means UTC."""
+    return bool(re.fullmatch(r"(?:etc/)?(?:utc|gmt|z|zulu)? ?[+-]?[0:.,]*", fold(zone)))
 
 
 def zone_option() -> str:

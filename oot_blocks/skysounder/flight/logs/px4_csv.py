@@ -34,6 +34,15 @@ def topic_in(table: Table) -> str | None:
     return _ESTIMATE if placed and "timestamp" in names and own_fields & names else None
 
 
+def refuse_other_topic(table: Table) -> None:
+    """Name a topic of ulog2csv that holds no latitude and longitude."""
+    if table.columns[0] == "timestamp" and re.search(r"(?:vehicle|sensor)_\w+_[0-3]\.csv$", table.source):
+        raise InputError(
+            f"{table.source}: is a PX4 topic without positions on the globe; give the {_ESTIMATE} or {_GPS} "
+            "file of the same log, and keep this one beside it"
+        )
+
+
 def read_px4_csv(table: Table, name: str) -> Track:
     """The positions in ``table``, with what the same log's other topics in its folder add to them."""
     own = _topic(table)

@@ -126,6 +126,8 @@ def _check_complete(table: Table, names: Mapping[str, str]) -> None:
     for key in ("time_utc", "time_gps", "latitude", "longitude"):
         if key in names and table.has(names[key]) and not table.filled(names[key]):
             raise InputError(f"{table.source}: {_called(table, names[key])} is empty; export the log with it")
+    if missing:
+        px4_csv.refuse_other_topic(table)
     if missing and not has_header(table):
         example = option("--column", " ".join(f"{key}=N" for key in missing))
         raise InputError(
@@ -156,14 +158,15 @@ def _place(
     if _PER_DEGREE <= max(latitude, longitude) <= 360 * _PER_DEGREE and is_rounded(place[:, rows], 1):
         place, latitude, longitude = place / _PER_DEGREE, latitude / _PER_DEGREE, longitude / _PER_DEGREE
         text, key = "its positions are taken to be in 1e-7 degrees", f"{height}_m"
+        if latitude <= 9 and longitude <= 18:
+            text += " (in 1e-6 degrees they fit too, and every distance would be ten times as long)"
         known_m = height_m[rows & np.isfinite(height_m)]
         if key in names and _is_bare(table, names[key], "m") and known_m.size and is_rounded(known_m, 1):
             most_m = _MAX_SPAN_M if height == "height" else _MAX_GROUND_M
             in_mm = bool(np.ptp(known_m) > _MAX_SPAN_M or np.abs(known_m).max() > most_m)
-            height_m, text = (
-                height_m / (1000 if in_mm else 1),
-                f"{text}, and its heights in {'milli' * in_mm}metres",
-            )
+            height_m = height_m / (1000 if in_mm else 1)
+            span_m = np.ptp(known_m) / (1000 if in_mm else 1)
+            text += f", and its heights in {'milli' * in_mm}metres, so that they span {span_m:.4g} m"
         remedy = f"check the first fix; {option('--column', f'{height}_mm=HEADER')} sets the height's unit"
         cautions.append(Caution("unit_assumed", text, remedy))
     if latitude > 90 or longitude > 360:
