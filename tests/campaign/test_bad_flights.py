@@ -142,7 +142,7 @@ def test_a_recording_without_time_or_frequency_asks_for_them(day, cli):
     [
         ({"antennas": ["V"]}, "has 2 channel(s), but antennas lists 1"),
         ({"transmitter": {"log": "V-VH/log.csv"}}, "in the very place of the transmitter"),
-        ({"recording": "rig.yaml"}, "give sample_rate_hz: HZ datatype: cf32_le"),
+        ({"recording": "rig.yaml"}, "give sample_rate_hz: HZ and datatype: cf32_le"),
         ({"log": "rig.yaml"}, "as in columns: {time_utc: HEADER}"),
         ({"clock_guess_s": 200}, "+18.0 s, lies beyond"),
         ({"log": "nowhere.csv"}, "nowhere.csv: No such file"),

@@ -15,7 +15,7 @@ from skysounder.campaign.description import Flight
 from skysounder.campaign.level_regression import STEP_S
 from skysounder.campaign.level_series import levels_db
 from skysounder.campaign.link_ends import Ends, enu_m
-from skysounder.campaign.records import Clock, FlightTrace
+from skysounder.campaign.records import Clock, FlightTrace, HoverResult
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
 from skysounder.flight.track import refuse_miss
@@ -27,6 +27,7 @@ MAX_FLIGHT_S = 86_400.0
 SUSPECT_S = 1.0
 _WELL_LOGGED = 0.8
 _WELL_EXPLAINED = 0.85
+_NOT_OF_THE_LOG = {"bursty", "no_tone", "dc_only", "clipped"}
 _LEAST_SLIP_S = 0.5
 _TRACE_POINTS = 2400
 _STEP_NS = round(STEP_S * NS_PER_S)
@@ -69,9 +70,8 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
                 "set that, or auto",
             )
         )
-    if found.convincing and (sign := _sign_of_another_flight(found, ends.step_s, flight.estimate_clock)):
-        text = f"{track.source}: may be the log of another flight of the same plan, since {sign}"
-        warn(Caution("log_mismatch", text, "check the files' dates, and the clock overlay in the report"))
+    if found.convincing:
+        _doubt_timing(track.source, found, ends.step_s, flight.estimate_clock)
     logged_s = min(log_s[1] - shift_s, recording.duration_s) - max(log_s[0] - shift_s, 0)
     if flight.estimate_clock and not found.doubt and logged_s < _WELL_LOGGED * recording.duration_s:
         warn(
@@ -114,15 +114,25 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
     return clock, trace
 
 
-def _sign_of_another_flight(found: ClockEstimate, log_step_s: float, estimated: bool) -> str | None:
+def _doubt_log(source: str, sign: str) -> None:
+    text = f"{source}: may be the log of another flight of the same plan, since {sign}"
+    warn(Caution("log_mismatch", text, "check the files' dates, and the clock overlay in the report"))
+
+
+def _doubt_timing(source: str, found: ClockEstimate, log_step_s: float, estimated: bool) -> None:
     """A mission that is flown twice fits either log roughly, but the timing of only one."""
     slips_s = [abs(slip_s) for slip_s in found.slips_s if abs(slip_s) >= max(_LEAST_SLIP_S, log_step_s)]
     # An offset that the user knew is evidence for the log, so it takes more to doubt that one.
     if (sum(slips_s) >= 2 * _LEAST_SLIP_S) if estimated else (len(slips_s) >= MIN_MANOEUVRES):
-        return f"{len(slips_s)} of its {found.manoeuvres} manoeuvres are up to {max(slips_s):g} s out of step"
-    if estimated and found.explained < _WELL_EXPLAINED:
-        return f"it explains only {found.explained:.0%} of the level changes"
-    return None
+        late = f"{len(slips_s)} of its {found.manoeuvres} manoeuvres are up to {max(slips_s):g} s out of step"
+        _doubt_log(source, late)
+
+
+def doubt_poor_fit(source: str, clock: Clock, hovers: list[HoverResult]) -> None:
+    """Doubt a log that leaves much of the level unexplained, unless faults of the samples explain that."""
+    flags = {flag for hover in hovers for channel in hover.summary.channels for flag in channel.flags}
+    if clock.estimated and clock.explained < _WELL_EXPLAINED and not flags & _NOT_OF_THE_LOG:
+        _doubt_log(source, f"it explains only {clock.explained:.0%} of the level changes")
 
 
 def _steps(start_s: float, stop_s: float, recording: Recording) -> np.ndarray:

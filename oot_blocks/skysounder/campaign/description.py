@@ -32,12 +32,12 @@ _PLACE_KEYS = ("latitude", "longitude", "height_m")
 # Given for the whole campaign, and again by any flight that differs.
 _SHARED_KEYS = (
     *("transmitter", "antennas", "calibration", "frequency_hz", "clock_offset_s", "hover"),
-    *("gain_db", "serial", "tone_hz", "time_zone"),
+    *("gain_db", "serial", "tone_hz", "time_zone", "sample_rate_hz", "datatype"),
 )
 _CAMPAIGN_KEYS = ("format", "name", "flights", "window", "k_method", "gain_exponent", "pattern")
 _FLIGHT_KEYS = (
     *("name", "experiment", "recording", "exclude"),
-    *("clock_guess_s", "start_utc", "sample_rate_hz", "datatype"),
+    *("clock_guess_s", "start_utc"),
 )
 
 
@@ -241,8 +241,8 @@ def _flight(entry: Section, top: Section, settings: Settings) -> Flight:
         calibration=_calibration(holder("calibration")),
         frequency_hz=holder("frequency_hz").number("frequency_hz", None, at_least=1e6, at_most=1e12),
         start_utc_ns=entry.time("start_utc", None),
-        sample_rate_hz=entry.number("sample_rate_hz", None, above=0, at_most=1e10),
-        datatype=entry.text("datatype", None),
+        sample_rate_hz=holder("sample_rate_hz").number("sample_rate_hz", None, above=0, at_most=1e10),
+        datatype=holder("datatype").text("datatype", None),
         settings=settings,
         hover_rule=_hover_rule(holder("hover")),
         gain_db=tuple(holder("gain_db").numbers("gain_db", [])) or None,

@@ -8,7 +8,7 @@ import numpy as np
 from skysounder.analysis import analyze
 from skysounder.analysis.judging import Origin, has_dc_in_band, judge
 from skysounder.analysis.recordings import as_recorded
-from skysounder.campaign.alignment import align
+from skysounder.campaign.alignment import align, doubt_poor_fit
 from skysounder.campaign.cache import fingerprint
 from skysounder.campaign.combining import Combiner
 from skysounder.campaign.dc_offset import without_dc
@@ -118,6 +118,7 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
             result.hovers.append(_judged(outcome, recording, settings, ceilings_db))
     if has_dc_in_band(recording) or recording.narrowing:
         result.hovers = without_dc(result.hovers, recording.sample_rate_hz)
+    doubt_poor_fit(ends.receiver.source, clock, result.hovers)
     if not result.hovers:
         raise InputError(
             f"{recording.path}: covers none of the hovers in {ends.receiver.source}; "

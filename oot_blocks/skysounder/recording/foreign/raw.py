@@ -20,7 +20,7 @@ def _no_datatype(blob: Blob, has_rate: bool) -> InputError:
     likely = likely_datatype(probe(blob))
     if likely == TEXT:
         return InputError(f"{blob.path}: is text, not binary samples; {SAVE_TEXT_AS_BINARY}")
-    rate = "" if has_rate else f"{option('--rate', 'HZ')} "
+    rate = "" if has_rate else f"{option('--rate', 'HZ')} and "
     advice = f"{likely}, which its bytes look like" if likely else "cf32_le, or whichever type it has"
     return InputError(
         f"{blob.path}: has no header, and no {META} file beside it; "
