@@ -182,13 +182,31 @@ def _removed_if_killed(scratch: Path) -> Iterator[None]:
         yield
 
 
+def _other_input(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    """What the summary ``old`` was made from, if ``new`` is not made from that as well."""
+
+    def of_each(summary: Mapping[str, Any], items: str, key: str) -> list[Any]:
+        return [item.get(key) for item in summary.get(items) or () if isinstance(item, dict)]
+
+    def samples(summary: Mapping[str, Any]) -> list[Any]:
+        return [summary.get("start_utc"), summary.get("samples"), of_each(summary, "channels", "peak_dbfs")]
+
+    if not (old and new):
+        return None
+    if old.get("source") != new.get("source"):
+        return f"another recording ({old.get('source')})"
+    if samples(old) != samples(new):  # recordings in different folders often share a name
+        return f"other samples ({old.get('source')})"
+    gone = [name for name in of_each(old, "flights", "name") if name not in of_each(new, "flights", "name")]
+    return f"flights that this run lacks, such as {gone[0]}" if gone else None
+
+
 def _move_in(scratch: Path, out: Path, outdates: Iterable[str]) -> None:
     names = [path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file()]
     maker, earlier = _maker(scratch), _maker(out)
     _refuse_to_replace(out, names, maker)
-    old, new = (summary_in(folder).get("source") for folder in (out, scratch))
-    if old and new and old != new:
-        text = f"{out}: replacing the results of another recording ({old})"
+    if other := _other_input(summary_in(out), summary_in(scratch)):
+        text = f"{out}: replacing the results of {other}"
         warn(Caution("results_replaced", text, "give each its own --out to keep both"))
     for name in outdates:
         if not (scratch / name).exists() and ((earlier and earlier == maker) or name in _OF_FAILED_RUNS):

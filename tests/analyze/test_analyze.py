@@ -116,6 +116,8 @@ def test_one_bad_recording_does_not_lose_the_others(cli, tmp_path):
         own = json.loads((out / row["name"] / "summary.json").read_text())
         assert float(row["k_db_1"]) == pytest.approx(own["channels"][1]["k_db"], abs=1e-4)
         assert row["flags_1"] == "|".join(own["channels"][1]["flags"])
+        ends_db = [float(row[f"k_corrected_{end}_db_0"]) for end in ("low", "high")]
+        assert ends_db == pytest.approx(own["channels"][0]["k_corrected_interval_db"], abs=1e-4)
     assert [row["name"] for row in rows] == ["a-capture", "b-capture"]
 
 

@@ -66,3 +66,22 @@ def test_results_of_another_kind_are_refused_and_those_of_another_recording_said
     assert caplog.text.count("results of another recording (a)") == 1
     with pytest.raises(InputError, match="is a result of 'skysounder analyze'"):
         write("outage", None)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_said"),
+    [
+        ({"channels": [{"peak_dbfs": -3}]}, {"channels": [{"peak_dbfs": -3}], "calibration": "rig"}, False),
+        ({"channels": [{"peak_dbfs": -3}]}, {"channels": [{"peak_dbfs": -4}]}, True),
+        ({"start_utc": "2024-06-01T12:00:00Z"}, {"start_utc": "2024-06-02T12:00:00Z"}, True),
+        ({"flights": [{"name": "a"}]}, {"flights": [{"name": "a"}, {"name": "b"}]}, False),
+        ({"flights": [{"name": "a"}]}, {"flights": [{"name": "b"}]}, True),
+    ],
+)
+def test_results_of_another_input_of_the_same_name_are_not_replaced_in_silence(
+    tmp_path, caplog, old, new, is_said
+):
+    for summary in (old, new):
+        with staged(tmp_path) as folder:
+            (folder / "summary.json").write_text(to_json({"format": "skysounder-summary/1", **summary}))
+    assert ("replacing the results" in caplog.text) == is_said

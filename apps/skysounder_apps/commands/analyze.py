@@ -27,7 +27,7 @@ from skysounder_apps.options.estimators import (
 )
 from skysounder_apps.output import EXIT_BAD_INPUT, print_json, staged
 from skysounder_apps.terminal import note, printable, say
-from skysounder_apps.terminal.cw import print_summary, warn_of_summary
+from skysounder_apps.terminal.cw import narrowing_sentence, print_summary, warn_of_summary
 from skysounder_apps.terminal.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -58,6 +58,13 @@ _CHANNEL_COLUMNS = (
     "independent_samples",
     "shadowing_db",
     "flags",
+    "k_low_db",
+    "k_high_db",
+    "k_corrected_low_db",
+    "k_corrected_high_db",
+    "signal_dbfs",
+    "shadowing_corrected_db",
+    "windows_left_out",
 )
 
 
@@ -145,14 +152,13 @@ def _folder_names(paths: list[Path]) -> list[str]:
 
 
 def _write_overview(path: Path, documents: list[dict[str, Any]]) -> None:
+    from skysounder.analysis.results import as_columns
     from skysounder.writing import write_csv
 
     columns = {key: [document[key] for document in documents] for key in ("name", *_PAIR_COLUMNS)}
     for i in range(max(len(document["channels"]) for document in documents)):
-        channels: list[Any] = [d["channels"][i] if i < len(d["channels"]) else {} for d in documents]
+        channels = [as_columns(d["channels"][i]) if i < len(d["channels"]) else {} for d in documents]
         columns |= {f"{key}_{i}": [channel.get(key) for channel in channels] for key in _CHANNEL_COLUMNS}
-        intervals = [channel.get("k_interval_db") or (None, None) for channel in channels]
-        columns[f"k_low_db_{i}"], columns[f"k_high_db_{i}"] = map(list, zip(*intervals, strict=True))
     write_csv(path, columns)
 
 
@@ -160,10 +166,8 @@ def _show(title: object, document: dict[str, Any]) -> None:
     seconds = document["samples"] / document["sample_rate_hz"]
     simulated = ", simulated" if document["simulated"] else ""
     say(f"{title}: {seconds:.4g} s, {document['windows']} windows{simulated}")
-    if narrowing := document.get("narrowing"):
-        rates = f"{narrowing['sample_rate_hz']:.10g} to {document['sample_rate_hz']:.6g} S/s"
-        low_hz, high_hz = (narrowing["centre_hz"] + side * narrowing["bandwidth_hz"] / 2 for side in (-1, 1))
-        say(f"Narrowed from {rates}, keeping {low_hz:+.0f} to {high_hz:+.0f} Hz")
+    if "narrowing" in document:
+        say(narrowing_sentence(document))
     say()
     print_summary(document)
     say()

@@ -14,7 +14,7 @@ from skysounder.units import to_db
 from skysounder_apps.reports.figures import line_style, log_axis, new_figure, point_style
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import number
-from skysounder_apps.terminal.cw import channel_table, pair_sentence
+from skysounder_apps.terminal.cw import channel_table, narrowing_sentence, pair_sentence
 
 _MAX_POINTS = 4000
 _MAX_CHANNELS_DRAWN = 4
@@ -182,6 +182,8 @@ def write_report(path: Path, analysis: Analysis, trace: Trace) -> None:
     report = Report(f"CW sounding: {recording.path.name}", ", ".join(facts), simulated=recording.simulated)
 
     report.heading("Summary")
+    if recording.narrowing:
+        report.paragraph(f"{narrowing_sentence(document)}.")
     report.table(*channel_table(document))
     if sounder.pair:
         report.paragraph(pair_sentence(document))

@@ -65,6 +65,13 @@ def channel_table(document: Document) -> tuple[list[str], list[list[str]]]:
     return ["", *(f"channel {index}" for index in range(len(channels)))], rows
 
 
+def narrowing_sentence(document: Document) -> str:
+    narrowing = document["narrowing"]
+    rates = f"{narrowing['sample_rate_hz']:.10g} to {document['sample_rate_hz']:.6g} S/s"
+    low_hz, high_hz = (narrowing["centre_hz"] + side * narrowing["bandwidth_hz"] / 2 for side in (-1, 1))
+    return f"Narrowed from {rates}, keeping {low_hz:+.0f} to {high_hz:+.0f} Hz"
+
+
 def pair_sentence(document: Document) -> str:
     """XPD and correlation in one line; empty for a single channel."""
     if len(document["channels"]) < 2:
