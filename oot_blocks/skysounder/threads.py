@@ -29,7 +29,7 @@ def map_ahead(
     waiting: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:
-            waiting.append(pool.submit(copy_context().run, work, item))  # the context collects cautions
+            waiting.append(pool.submit(copy_context().run, work, item))  # it says how to spell remedies
             if len(waiting) > threads:
                 yield waiting.popleft().result()
         while waiting:

@@ -31,6 +31,7 @@ from skysounder.errors import InputError, SkySounderError
 from skysounder.recording import Recording, Setup, load_calibration, open_recording, stored_calibration
 from skysounder.recording.stated_setup import complete_setup
 from skysounder.spelling import spelled_by
+from skysounder.threads import map_ahead, usable_cores
 from skysounder.units import from_db, to_db
 from skysounder.utc import NS_PER_S
 
@@ -42,6 +43,7 @@ SCATTER_QUANTILES = (np.arange(25) + 0.5) / 25
 _ENVELOPE_BINS = 40
 # A window's scatter counts where it is this many times the noise.
 _SCATTER_OVER_NOISE = 1.5
+_HOVER_THREADS = 2
 
 
 def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
@@ -109,11 +111,15 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
             "give clock_offset_s as a number"
         )
 
-    for place in places:
+    def measure(place: Placement) -> tuple[HoverResult | MissedHover, list[Caution]]:
         begin_s = (place.start_utc_ns - start_utc_ns) / NS_PER_S - clock.offset_s
-        outcome = _join(flight, recording, settings, clock, place, begin_s)
+        with collecting() as heard, held_back():
+            return _join(flight, recording, settings, clock, place, begin_s), heard
+
+    for outcome, heard in map_ahead(measure, places, _HOVER_THREADS * (usable_cores() > 1)):
+        warn(*heard)
         if isinstance(outcome, MissedHover):
-            result.missed.append(replace(outcome, excluded=place.number in flight.exclude))
+            result.missed.append(replace(outcome, excluded=outcome.place.number in flight.exclude))
         else:
             result.hovers.append(_judged(outcome, recording, settings, ceilings_db))
     if has_dc_in_band(recording) or recording.narrowing:

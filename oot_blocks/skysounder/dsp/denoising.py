@@ -120,7 +120,9 @@ class Split:
 def rice_spread_db(k_db: float) -> float:
     """The standard deviation of ``20 log10 r`` under Rice fading, by the midpoint rule."""
     steps = np.linspace(-5, 5, 100)
-    scatter = steps[:, None] + 1j * steps
-    weights, level_db = np.exp(-(np.abs(scatter) ** 2)), 20 * np.log10(np.abs(10 ** (k_db / 20) + scatter))
+    # I and Q are independent, and the sign of Q changes nothing.
+    i, q = steps[:, None], steps[50:]
+    weights = np.exp(-(i**2)) * np.exp(-(q**2))
+    level_db = 10 * np.log10((10 ** (k_db / 20) + i) ** 2 + q**2)
     level_db -= np.average(level_db, weights=weights)
     return float(np.sqrt(np.average(level_db**2, weights=weights)))
