@@ -42,5 +42,5 @@ def run() -> Iterator[Result]:
         ("silent errors in other values", others, 1),
         *((f"  {kind}", [kind], None) for kind in others),
     ):
-        count = sum(score.judged[kind] for kind in kinds)
-        yield Result(f"{what}, of {count}", score.percent(*kinds), "%", at_most=most)
+        if (count := sum(score.judged[kind] for kind in kinds)) or most is not None:
+            yield Result(f"{what}, of {count}", score.percent(*kinds), "%", at_most=most)

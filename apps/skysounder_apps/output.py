@@ -188,15 +188,20 @@ def _other_input(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     def of_each(summary: Mapping[str, Any], items: str, key: str) -> list[Any]:
         return [item.get(key) for item in summary.get(items) or () if isinstance(item, dict)]
 
-    def samples(summary: Mapping[str, Any]) -> list[Any]:
-        return [summary.get("start_utc"), summary.get("samples"), of_each(summary, "channels", "peak_dbfs")]
+    def differs(key: str) -> bool:
+        return old.get(key) != new.get(key)
 
     if not (old and new):
         return None
-    if old.get("source") != new.get("source"):
+    if differs("source"):
         return f"another recording ({old.get('source')})"
-    if samples(old) != samples(new):  # recordings in different folders often share a name
-        return f"other samples ({old.get('source')})"
+    # Recordings in different folders often share a name. Another part of one recording is no news.
+    peaks_differ = of_each(old, "channels", "peak_dbfs") != of_each(new, "channels", "peak_dbfs")
+    measured_alike = not any(map(differs, ("samples", "settings")))
+    if not any(map(differs, ("sample_start", "narrowing"))) and (
+        differs("start_utc") or (measured_alike and peaks_differ)
+    ):
+        return f"another recording of the same name ({old.get('source')})"
     gone = [name for name in of_each(old, "flights", "name") if name not in of_each(new, "flights", "name")]
     return f"flights that this run lacks, such as {gone[0]}" if gone else None
 

@@ -73,6 +73,7 @@ def test_results_of_another_kind_are_refused_and_those_of_another_recording_said
     [
         ({"channels": [{"peak_dbfs": -3}]}, {"channels": [{"peak_dbfs": -3}], "calibration": "rig"}, False),
         ({"channels": [{"peak_dbfs": -3}]}, {"channels": [{"peak_dbfs": -4}]}, True),
+        ({"samples": 9, "channels": [{"peak_dbfs": -3}]}, {"channels": [{"peak_dbfs": -4}]}, False),
         ({"start_utc": "2024-06-01T12:00:00Z"}, {"start_utc": "2024-06-02T12:00:00Z"}, True),
         ({"flights": [{"name": "a"}]}, {"flights": [{"name": "a"}, {"name": "b"}]}, False),
         ({"flights": [{"name": "a"}]}, {"flights": [{"name": "b"}]}, True),
