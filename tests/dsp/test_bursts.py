@@ -120,3 +120,5 @@ def test_step_sizes_are_those_of_their_definition(kernel, rng, width):
         abs(slow).max(1),
     ]
     assert pytest.approx(np.array(expected), rel=1e-4) == kernels().step_sizes(r, unit).T
+    other = r[::-1] + r
+    assert kernels().step_products(r, other) == pytest.approx((np.diff(r) * np.diff(other)).mean(1), rel=1e-4)
