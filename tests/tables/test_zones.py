@@ -4,6 +4,7 @@ import pytest
 
 from skysounder.errors import InputError
 from skysounder.tables import parse_table
+from skysounder.tables.named_columns import read_named
 from skysounder.utc import format_utc
 
 
@@ -43,3 +44,10 @@ def test_a_zone_holds_for_cells_that_name_none(cell, zone, expected):
 def test_refusals(cell, zone, message):
     with pytest.raises(InputError, match=message):
         utc(cell, zone)
+
+
+@pytest.mark.parametrize("heading", ["Time (local)", "Time (EST)", "Time (UTC+2)", "Time (Europe/Berlin)"])
+def test_a_local_column_does_not_become_utc_by_being_named(tmp_path, heading):
+    (path := tmp_path / "x.csv").write_text(f"{heading},loss_db\n2024-06-01 12:00:00,90\n")
+    with pytest.raises(InputError, match="is local time"):
+        read_named(path, {"time_utc": heading}, [["time_utc"], ["loss_db"]])

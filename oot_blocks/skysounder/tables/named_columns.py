@@ -17,6 +17,7 @@ from skysounder.tables.names import Name, as_unit, unit_scale
 from skysounder.tables.numbers import is_blank, is_number
 from skysounder.tables.table import Table
 from skysounder.tables.text import read_text
+from skysounder.tables.zones import is_marked_local
 
 Quantities = Sequence[Sequence[str]]
 """Each quantity's names, the usual one first. Any of them is a key."""
@@ -100,7 +101,7 @@ def _index(table: Table, header: str) -> int:
 def _renamed(table: Table, heading: str, key: str, usual: str) -> str:
     """The usual name, in the unit that the heading gives, or else the key."""
     own, wanted = Name.of(heading).unit, Name.of(usual)
-    if wanted.unit == "utc" and "local" in heading.lower():
+    if wanted.unit == "utc" and is_marked_local(heading):
         raise InputError(f"{table.source}: {heading:.60} is local time; give a column in UTC")
     if not wanted.unit or wanted.unit == "utc":
         return usual
