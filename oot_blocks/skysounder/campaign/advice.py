@@ -100,10 +100,10 @@ def _faults(hover: HoverResult) -> Iterator[str]:
     if "partial" in hover.flags:
         cause = "samples were lost" if "gap" in hover.flags else "record for longer"
         yield f"only {hover.measured_s:.1f} s of {hover.place.duration_s:.1f} s were measured: {cause}"
-    yield from (": ".join(filter(None, spoiling.OF_HOVER[flag])) for flag in spoiling.of_hover(hover))
+    yield from (spoiling.OF_HOVER[flag].advice for flag in spoiling.of_hover(hover))
     for index, channel in enumerate(hover.summary.channels):
         flags = spoiling.of_channel(hover, index)
-        reasons = [": ".join(filter(None, spoiling.OF_CHANNEL[flag])) for flag in flags]
+        reasons = [spoiling.OF_CHANNEL[flag].advice for flag in flags]
         if not {"no_tone", "dc_only", "bursty"} & set(flags):
             reasons += _weakness(channel)
         yield from (f"channel {index}, {reason}" for reason in reasons)

@@ -12,6 +12,10 @@ class Spoiler(NamedTuple):
     fault: str
     remedy: str | None = None
 
+    @property
+    def advice(self) -> str:
+        return f"{self.fault}: {self.remedy}" if self.remedy else self.fault
+
 
 # By flag. The first that applies is the reason that is given.
 OF_HOVER = {
