@@ -9,7 +9,7 @@ def numpy_kernels(monkeypatch):
 
 @pytest.fixture
 def rig(monkeypatch):
-    """The stand-in, in place of gr-uhd. Change its fields before the radio is opened."""
+    """The stand-in, in place of a radio. Change its fields before the radio is opened."""
     from tests.radio.standin import install
 
     return install(monkeypatch)

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -44,9 +46,9 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
-def samples_on_disk(folder):
-    """Of the channel that is written last."""
-    data = folder / "capture-ch1.sigmf-data"
+def samples_on_disk(folder, channel=1):
+    """By default of the channel that is written last."""
+    data = folder / f"capture-ch{channel}.sigmf-data"
     return data.stat().st_size // 8 if data.exists() else 0
 
 
@@ -74,3 +76,46 @@ def assert_same_rows(found, expected):
         else:
             ours, theirs = ([float(cell or "nan") for cell in column] for column in (ours, theirs))
             np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-4, err_msg=name)
+
+
+def ripple_phases(folder, ripple_hz):
+    """For each segment, the phase of the level's ripple as of the recording's stated start, in turns."""
+    phases, opened = [], recording(folder)
+    for segment in opened.segments:
+        level = np.abs(opened.read(segment.sample_start, segment.samples)[0])
+        angles = (
+            2 * np.pi * ripple_hz / opened.sample_rate_hz * (segment.global_index + np.arange(len(level)))
+        )
+        basis = np.stack([np.ones_like(angles), np.sin(angles), np.cos(angles)], axis=1)
+        phases.append(complex(*np.linalg.lstsq(basis, level, rcond=None)[0][1:]))
+    return np.unwrap(np.angle(phases)) / (2 * np.pi)
+
+
+def index_errors(folder, ripple_hz):
+    """How far that ripple puts each segment from its stated place after the first, in samples."""
+    turns = ripple_phases(folder, ripple_hz)
+    return (turns - turns[0]) / ripple_hz * recording(folder).sample_rate_hz
+
+
+def driver_process(parent):
+    """The id of the process in which this command keeps its driver."""
+    (child,) = (
+        pid
+        for task in Path(f"/proc/{parent.pid}/task").glob("*/children")
+        for pid in task.read_text().split()
+    )
+    return int(child)
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def hold_up(pid, duration_s):
+    """As a busy machine would."""
+    os.kill(pid, signal.SIGSTOP)
+    time.sleep(duration_s)
+    os.kill(pid, signal.SIGCONT)

@@ -1,8 +1,9 @@
-"""A stand-in for gr-uhd's source and sink that behaves as an E312 under UHD 4 is documented to.
+"""A stand-in for an open E312, for what the virtual radios in real time cannot give.
 
     rig = install(monkeypatch, Rig(overflows={1.0: 0.05}))
 
-It runs faster than real time, on a virtual host clock, unless ``paced``.
+It takes any signal from Python, runs in the test's own process, and is faster than real time unless
+``paced``. It says nothing about drivers: see ``virtual`` for those.
 """
 
 import contextlib
@@ -14,16 +15,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pmt
-from gnuradio import gr, uhd
+from gnuradio import gr
 
 import tests.radio.guard  # noqa: F401
-from skysounder.hardware import watch
+from skysounder.hardware import apart, device, timing, watch
+from skysounder.hardware.models import E312
+from skysounder.hardware.serving import Job
 
 REFERENCE_GAIN_DB = 30
-LOWEST_RATE_HZ = 220e3
 FULL_SCALE = 2047 / 2048
 CHUNK = 1 << 15
-ASYNC_MSGS = pmt.intern("async_msgs")
 
 
 @dataclass
@@ -39,38 +40,29 @@ class Rig:
     air: object = None  # (channel, times in s, tone) -> what arrives in place of the tone
     overflows: dict = field(default_factory=dict)  # at: seconds lost
     idle_tags_s: tuple = ()  # tags with nothing lost
-    underflows_s: tuple = ()
     stall_at_s: float | None = None
     rate_error: float = 0.0
-    gps_locked: bool | None = False  # None is a radio with no GPS sensors
-    gps_ahead_s: int = 0  # of the host's clock
-    pps: bool = True
+    gps_locked: bool = False
     lo_locked: bool = True
-    lo_error_hz: float = 1.7
     serial: str = "30D1A5B"
-    e312: bool = True  # else a radio with a 200 MHz clock, a decimator and no AGC
-    present: bool = True
-    streams: bool = True  # else it opens, and then raises in start()
     logs: bool = False  # each overflow, on file descriptor 2 and from the stream's thread
     paced: bool = False
     keep_s: float = 0.0  # of what is transmitted, in ``sent``
     # Filled in by the stand-in.
     opened: list = field(default_factory=list)
-    calls: list = field(default_factory=list)
-    agc: list = field(default_factory=lambda: [True, True])  # as another program may have left it
-    sides: list = field(default_factory=list)  # of each channel
+    gains_db: list = field(default_factory=list)  # each that was set
     start_ns: int | None = None
     breaks: list = field(default_factory=list)  # (samples delivered before, samples lost)
     sent: list = field(default_factory=list)
     sent_samples: int = 0
-    device: object = None  # a weak reference to the latest block
+    device: object = None  # a weak reference to the latest radio
 
 
 def install(monkeypatch, rig=None):
-    """Put the stand-ins in place of gr-uhd's classes, and return the rig."""
+    """Put the stand-in in place of UHD's radios, and return the rig."""
     rig = rig or Rig()
-    monkeypatch.setattr(uhd, "usrp_source", type("usrp_source", (usrp_source,), {"_rig": rig}))
-    monkeypatch.setattr(uhd, "usrp_sink", type("usrp_sink", (usrp_sink,), {"_rig": rig}))
+    monkeypatch.setattr(device, "Usrp", type("Usrp", (Radio,), {"rig": rig}))
+    monkeypatch.setattr(apart, "open_job", lambda *arguments, **_: Job(*arguments))
     if not rig.paced:
         update, now = watch.ClockCheck.update, [0.0]
 
@@ -83,39 +75,76 @@ def install(monkeypatch, rig=None):
     return rig
 
 
-def _sensor(name, value):
-    if isinstance(value, bool):
-        return uhd.sensor_value_t(name, value, "locked", "unlocked")
-    # The binding would take a number for a bool.
-    return uhd.sensor_value_t(name, str(value), "")
+class Radio:
+    model, board, available = E312, "e310", 2
+
+    def __init__(self, settings, channels, *, receives):
+        self.args, self.channels, self.serial = settings.uhd_args, channels, self.rig.serial
+        self._gain_range_db = (0.0, 76.0, 1.0) if receives else (0.0, 89.75, 0.25)
+        self.block = Source(self.rig, channels) if receives else Sink(self.rig)
+        self.rig.opened.append(self.args)
+        self.rig.device = weakref.ref(self)
+
+    def likeliest_first(self, rates_hz):
+        return rates_hz
+
+    def set_rate(self, rate_hz):
+        self.block._rate = rate_hz
+        return rate_hz
+
+    def tune(self, lo_hz, channel):
+        self.block._lo = self.lo_hz = lo_hz + 1.7
+        return self.lo_hz
+
+    def ports(self, channel):
+        return ["RX2", "TX/RX"]
+
+    def set_port(self, port, channel):
+        self.block._ports[channel] = port
+
+    def gain_range_db(self, channel):
+        return self._gain_range_db
+
+    def set_gain(self, gain_db, channel):
+        self.block._gains[channel] = gain_db
+        self.rig.gains_db.append(gain_db)
+
+    def gain_db(self, channel):
+        return self.block._gains[channel]
+
+    def sensors(self):
+        return {"gps_locked": self.rig.gps_locked, "lo_locked_0": self.rig.lo_locked}
+
+    def switch_agc_off(self, settings):
+        pass
+
+    def follow_gps(self):
+        pass
+
+    def fix_receiver(self, settings):
+        if not (by_gps := self.rig.gps_locked and settings.time_source != "host"):
+            timing.accept_host_time(settings.time_source, self.rig.gps_locked)
+        return {"time_source": "gps" if by_gps else "host", "host_minus_radio_s": 0.0}
+
+    def facts(self):
+        return {"uhd_version": None}
 
 
-class usrp_block:
-    def _open(self, device_addr, stream_args):
-        rig, keys = self._rig, dict(part.partition("=")[::2] for part in device_addr.split(","))
-        assert isinstance(stream_args, uhd.stream_args_t) and stream_args.cpu_format == "fc32"
-        rig.opened.append(device_addr)
-        if not rig.present:
-            raise RuntimeError(f"LookupError: KeyError: No devices found for ----->\nDevice Address:\n{keys}")
-        self._rate = float(keys.get("master_clock_rate", 16e6))
-        if not LOWEST_RATE_HZ <= self._rate <= 61.44e6 or "fpga" in keys:
-            raise RuntimeError("RuntimeError: Error during RPC call to `init'")
-        if max(stream_args.channels) > 1:
-            raise RuntimeError("LookupError: IndexError: multi_usrp: RX channel 2 out of range")
-        self._channels, rig.sides = len(stream_args.channels), [0, 1]
-        self._gains, self._lo = [0.0] * self._channels, 1e9
-        self._antennas = [self._ANTENNAS[0]] * self._channels
-        self._time_source, self._ahead_ns = "internal", 3 * 10**9 - time.time_ns()
-        self._skipped_s = 0
-        self.message_port_register_out(ASYNC_MSGS)
-        rig.device = weakref.ref(self)
+class Block(gr.sync_block):
+    def __init__(self, rig, inputs, outputs):
+        gr.sync_block.__init__(self, "standin", [np.complex64] * inputs, [np.complex64] * outputs)
+        self._rig, self._channels = rig, inputs + outputs
+        self._gains, self._ports = [0.0] * self._channels, ["RX2"] * self._channels
+        self.message_port_register_out(pmt.intern("async_msgs"))
 
-    def _get_stream(self):
-        if not self._rig.streams:
-            raise RuntimeError("RuntimeError: Failed to create a transport")
+    def get_antenna(self, channel):
+        return self._ports[channel]
+
+    def get_bandwidth(self, channel):
+        return 40e6
 
     def _true_rate(self):
-        return max(self._rate, LOWEST_RATE_HZ) * (1 + self._rig.rate_error)
+        return self._rate * (1 + self._rig.rate_error)
 
     def _pace(self, samples):
         if self._rig.paced:
@@ -129,129 +158,18 @@ class usrp_block:
             return None
         return min(stall, position + CHUNK, *(round(at * self._rate) for at in times_s)) - position
 
-    def set_subdev_spec(self, spec, mboard=0):
-        if not set(spec.split()) <= {"A:0", "A:1"}:
-            raise RuntimeError(f"LookupError: KeyError: invalid subdev spec {spec}")
-        self._rig.sides = [int(side[-1]) for side in spec.split()]
 
-    def set_samp_rate(self, rate):
-        self._rate = float(rate) if self._rig.e312 else 200e6 / round(200e6 / rate)
-
-    def get_samp_rate(self):
-        return self._rate  # the request, even where the chip was clipped
-
-    def set_center_freq(self, tune_request, chan=0):
-        assert isinstance(tune_request, uhd.tune_request_t) and 0 <= chan < self._channels
-        self._lo = min(max(tune_request.target_freq, 70e6), 6e9) + self._rig.lo_error_hz
-
-    def get_center_freq(self, chan=0):
-        return self._lo
-
-    def set_gain(self, gain, chan=0):
-        low, high, step = self._GAINS
-        self._gains[chan] = min(max(math.floor(gain / step) * step, low), high)
-        self._rig.calls.append(("set_gain", self._gains[chan], chan))
-
-    def get_gain(self, chan=0):
-        return self._gains[chan]
-
-    def get_gain_range(self, chan=0):
-        return uhd.meta_range_t(*self._GAINS)
-
-    def set_antenna(self, ant, chan=0):
-        if ant not in self._ANTENNAS:
-            raise RuntimeError(f"ValueError: Invalid antenna {ant}")
-        self._antennas[chan] = ant
-
-    def get_antenna(self, chan=0):
-        return self._antennas[chan]
-
-    def get_antennas(self, chan=0):
-        return list(self._ANTENNAS)
-
-    def get_bandwidth(self, chan=0):
-        return 40e6
-
-    def get_usrp_info(self, chan=0):
-        return {"mboard_id": "e310" if self._rig.e312 else "X310", "mboard_serial": self._rig.serial}
-
-    def get_sensor_names(self, chan=0):
-        return ["lo_lock", "lo_locked", "ad9361_temperature"]
-
-    def get_sensor(self, name, chan=0):
-        return _sensor(name, 41.5 if name == "ad9361_temperature" else self._rig.lo_locked)
-
-    def get_mboard_sensor_names(self, mboard=0):
-        gps = [] if self._rig.gps_locked is None else ["gps_locked", "gps_time", "gps_tpv", "gps_sky"]
-        return ["ref_locked", "temp_fpga", "temp_mb", *gps]
-
-    def get_mboard_sensor(self, name, mboard=0):
-        if name not in self.get_mboard_sensor_names(mboard):
-            raise RuntimeError(f"LookupError: KeyError: Invalid motherboard sensor name: {name}")
-        if name in ("gps_time", "gps_tpv", "gps_sky"):
-            assert self._rig.gps_locked, f"{name} would wait for ever without a fix"
-            self._skipped_s += 1  # it waits for the next second
-            return _sensor(name, self._gps_second())
-        locks = {"gps_locked": self._rig.gps_locked, "ref_locked": self._time_source == "gpsdo"}
-        return _sensor(name, locks.get(name, 48.25))
-
-    def get_time_sources(self, mboard):
-        return ["internal", "external", "gpsdo"] if self._rig.e312 else ["none", "external"]
-
-    def set_time_source(self, source, mboard=0):
-        if source not in self.get_time_sources(mboard):
-            raise RuntimeError(f"RuntimeError: invalid time source {source}")
-        self._time_source = source
-        self._pulse_s, self._pulse_reads, self._next_s = int(time.time()), 3, None
-
-    def _gps_second(self):
-        return self._pulse_s + self._skipped_s + self._rig.gps_ahead_s
-
-    def set_time_now(self, time_spec, mboard=0):
-        self._ahead_ns = round(time_spec.get_real_secs() * 1e9) - time.time_ns()
-
-    def set_time_next_pps(self, time_spec):
-        self._next_s = time_spec.get_full_secs()
-
-    def get_time_last_pps(self, mboard=0):
-        # The seconds spent waiting for GPS pass here without being slept.
-        if self._next_s is not None and self._time_source == "gpsdo" and self._rig.pps:
-            self._skipped_s += 1
-            self._pulse_reads, self._next_s = self._next_s - self._skipped_s, None
-            self._ahead_ns = (self._pulse_reads - self._pulse_s) * 10**9
-        return uhd.time_spec_t(self._pulse_reads + (self._skipped_s if self._rig.pps else 0), 0.0)
-
-    def get_time_now(self, mboard=0):
-        return uhd.time_spec_t((time.time_ns() + self._ahead_ns) / 1e9)
-
-
-class usrp_source(usrp_block, gr.sync_block):
-    _GAINS, _ANTENNAS = (0.0, 76.0, 1.0), ("RX2", "TX/RX")
-
-    def __init__(self, device_addr, stream_args, issue_stream_cmd_on_start=True):
-        gr.sync_block.__init__(self, "usrp_source", None, [np.complex64] * len(stream_args.channels))
-        self._open(device_addr, stream_args)
-
-    def set_rx_agc(self, enable, chan=0):
-        assert 0 <= chan < self._channels
-        if not self._rig.e312:
-            raise RuntimeError("NotImplementedError: set_rx_agc() is not supported on this radio")
-        self._rig.agc[1 - self._rig.sides[chan]] = enable  # it misses the E31x's channel swap
-
-    def set_auto_dc_offset(self, enb, chan=0):
-        self._rig.calls.append(("set_auto_dc_offset", enb, chan))
-
-    def set_auto_iq_balance(self, enb, chan=0):
-        self._rig.calls.append(("set_auto_iq_balance", enb, chan))
+class Source(Block):
+    def __init__(self, rig, channels):
+        super().__init__(rig, 0, channels)
 
     def start(self):
-        self._get_stream()
         rig, self._random = self._rig, np.random.default_rng(1)
-        rig.start_ns, rig.breaks = time.time_ns() + self._ahead_ns + 10**8, []
+        rig.start_ns, rig.breaks = time.time_ns() + 10**8, []
         self._started, self._position, self._tag_now = time.monotonic() + 0.1, 0, True
         self._events = sorted([*rig.overflows.items(), *((at, 0) for at in rig.idle_tags_s)], reverse=True)
         offsets = np.broadcast_to(rig.offset_hz, 2)[: self._channels]
-        self._cycles = (rig.frequency_hz - self._lo + offsets) / max(self._rate, LOWEST_RATE_HZ)
+        self._cycles = (rig.frequency_hz - self._lo + offsets) / self._rate
         self._waves = np.exp(2j * np.pi * self._cycles[:, None] * np.arange(CHUNK)).astype(np.complex64)
         if rig.noise_dbfs is not None:
             deviation = math.sqrt(10 ** (rig.noise_dbfs / 10) * self._rate / 32e3 / 2)
@@ -306,17 +224,12 @@ class usrp_source(usrp_block, gr.sync_block):
             self.add_item_tag(channel, self.nitems_written(0), pmt.intern(key), value)
 
 
-class usrp_sink(usrp_block, gr.sync_block):
-    _GAINS, _ANTENNAS = (0.0, 89.75, 0.25), ("TX/RX",)
-
-    def __init__(self, device_addr, stream_args, tsb_tag_name=""):
-        gr.sync_block.__init__(self, "usrp_sink", [np.complex64] * len(stream_args.channels), None)
-        self._open(device_addr, stream_args)
+class Sink(Block):
+    def __init__(self, rig):
+        super().__init__(rig, 1, 0)
 
     def start(self):
-        self._get_stream()
         self._started, self._rig.sent_samples = time.monotonic(), 0
-        self._underflows = sorted(self._rig.underflows_s, reverse=True)
         return True
 
     def work(self, input_items, output_items):
@@ -328,17 +241,5 @@ class usrp_sink(usrp_block, gr.sync_block):
         if rig.sent_samples < rig.keep_s * self._rate:
             rig.sent.append(input_items[0][:count].copy())
         rig.sent_samples += count
-        while self._underflows and rig.sent_samples >= self._underflows[-1] * self._rate:
-            self._underflows.pop()
-            self._report("underflow")
         self._pace(rig.sent_samples)
         return count
-
-    def stop(self):
-        self._report("burst_ack")
-        return True
-
-    def _report(self, code):
-        body = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern(code)))
-        body = pmt.dict_add(body, pmt.intern("channel"), pmt.from_uint64(0))
-        self.message_port_pub(ASYNC_MSGS, pmt.cons(pmt.intern("uhd_async_msg"), body))

@@ -1,5 +1,6 @@
 """The settings file, and what the package needs in order to be imported."""
 
+import dataclasses
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 from skysounder.errors import FormatVersionError, InputError
 from skysounder.hardware import settings_file
+from skysounder.hardware.settings import overridden
 from skysounder.radio import RadioConfig, ReceiverSettings, TransmitterSettings, load_radio_config
 from tests.radio.runs import ROOT
 
@@ -36,6 +38,46 @@ def test_version_1_opens_with_its_values():
         capture_duration_s=900,
         calibration=FIXTURE.parent / "rig.yaml",
     )
+
+
+@pytest.mark.parametrize(
+    ("given", "channels", "rate_hz", "arguments"),
+    [
+        ({}, 2, 1.024e6, "type=e3xx,master_clock_rate=1024000"),
+        (
+            {"device_args": "type=b200"},
+            2,
+            1.024e6,
+            "type=b200,master_clock_rate=16384000,num_recv_frames=512",
+        ),
+        (
+            {"device_args": "type=b200,num_recv_frames=64", "sample_rate_hz": 40e3},
+            *(2, 1e6, "type=b200,num_recv_frames=64,master_clock_rate=16000000"),
+        ),
+        ({"device_args": "type=x300"}, 2, 1.024e6, "type=x300,master_clock_rate=184320000"),
+        (
+            {"device_args": "type=x300", "radio_rate_hz": 1e6, "sample_rate_hz": 40e3},
+            *(2, 1e6, "type=x300,master_clock_rate=200000000"),
+        ),
+        ({"device_args": "driver=hackrf"}, 1, 4e6, "driver=hackrf"),
+        (
+            {"device_args": "driver=plutosdr", "address": "pluto"},
+            1,
+            1.024e6,
+            "driver=plutosdr,hostname=pluto",
+        ),
+        ({"driver": "uhd"}, 2, 1.024e6, ""),
+    ],
+)
+def test_what_is_left_out_follows_the_radio_even_when_that_is_named_later(
+    given, channels, rate_hz, arguments
+):
+    for settings in (ReceiverSettings(**given), dataclasses.replace(ReceiverSettings(), **given)):
+        assert (settings.channels, settings.radio_rate_hz, settings.uhd_args) == (
+            channels,
+            rate_hz,
+            arguments,
+        )
 
 
 def test_the_example_opens():
@@ -105,3 +147,44 @@ def test_without_gnu_radio_the_commands_say_so(tmp_path):
     )
     child = subprocess.run([sys.executable, "-c", script, tmp_path / "out"], capture_output=True, text=True)
     assert child.stdout == "2\n2\n" and child.stderr.count("needs GNU Radio") == 2, child.stderr
+
+
+TWO_RADIOS = """
+receiver: {device_args: driver=plutosdr, address: pluto}
+transmitter: {driver: uhd, address: '127.0.0.2', subdev: 'A:0'}
+"""
+
+
+@pytest.mark.parametrize(
+    ("end", "values", "arguments"),
+    [
+        ("receiver", {}, "driver=plutosdr,hostname=pluto"),
+        ("receiver", {"driver": "soapy"}, "driver=plutosdr,hostname=pluto"),
+        ("receiver", {"driver": "uhd"}, ""),
+        ("receiver", {"device_args": "driver=hackrf"}, "driver=hackrf"),
+        ("transmitter", {"device_args": "type=x300"}, "type=x300,addr=127.0.0.2,master_clock_rate=184320000"),
+        (
+            "transmitter",
+            {"device_args": "type=b200"},
+            "type=b200,master_clock_rate=16384000,num_recv_frames=512",
+        ),
+        ("transmitter", {"device_args": "driver=hackrf"}, "driver=hackrf"),
+    ],
+)
+def test_an_option_that_names_another_radio_wins_over_the_file(tmp_path, end, values, arguments):
+    (tmp_path / "a.yaml").write_text(TWO_RADIOS)
+    assert overridden(getattr(load_radio_config(tmp_path / "a.yaml"), end), values).uhd_args == arguments
+
+
+def test_one_gain_and_one_port_need_no_tuple():
+    assert ReceiverSettings(gain_db=20, antenna="TX/RX") == ReceiverSettings(
+        gain_db=(20,), antenna=("TX/RX",)
+    )
+
+
+def test_a_radios_own_name_as_the_source_gets_the_right_options(cli, tmp_path):
+    assert (
+        "--source soapy --device-args driver=hackrf"
+        in cli("capture", "--source", "HackRF", "--out", tmp_path).refusal
+    )
+    assert "--source uhd --device-args type=b200" in cli("preflight", "b205mini").refusal

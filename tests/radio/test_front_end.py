@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skysounder.hardware.plan import FILTER_SPAN, ReceivePlan
-from skysounder.hardware.retiming import Retimer
+from skysounder.hardware.retiming import Retimer, Timing
 from skysounder.radio import ReceiverSettings, capture
 from skysounder.units import to_db
 from tests.radio import runs
@@ -95,7 +95,7 @@ def test_retiming_keeps_exactly_the_outputs_that_no_gap_touches_however_they_are
     expected = {k: true_ns[32 * k - 192] for k in range(12, 125) if not lost[32 * k - 383 : 32 * k + 1].any()}
     retimer, kept, edges = Retimer(plan), {}, [0, *sorted(cuts), 125]
     for start, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
-        tags = [(at, int(true_ns[at])) for at in (0, *breaks) if 32 * start <= at < 32 * stop]
+        tags = [Timing(at, int(true_ns[at])) for at in (0, *breaks) if 32 * start <= at < 32 * stop]
         for run in retimer.runs(start, stop, tags):
             first_ns = kept[run.start - 1] + 32 * step_ns if run.time_ns is None else run.time_ns
             kept |= {k: first_ns + (k - run.start) * 32 * step_ns for k in range(run.start, run.stop)}
@@ -160,3 +160,13 @@ def test_the_block_needs_no_reference_and_takes_companions_values(rig):
     graph.run()
     assert to_db(np.mean(np.abs(sink.data()) ** 2)) == pytest.approx(-14, abs=0.1)
     assert sorted(str(tag.key) for tag in sink.tags()) == ["rx_freq", "rx_rate", "rx_time"]
+
+
+@needs_gnuradio
+@pytest.mark.parametrize(("offset_hz", "is_doubted"), [(11_900, False), (-13_000, True), (17_500, True)])
+def test_a_tone_in_the_filters_skirt_is_doubted_live_and_later(rig, out, cli, offset_hz, is_doubted):
+    rig.offset_hz = offset_hz
+    live = cli("capture", "--source", "e312", "--duration", 0.3, "--out", out, "--json").json
+    for document in (live, cli("analyze", out, "--json").json):
+        assert ("tone_at_edge" in [caution["code"] for caution in document["cautions"]]) == is_doubted
+    assert (f"{2.5e9 + offset_hz:.0f}" in cli("preflight", out).out) or not is_doubted

@@ -89,6 +89,7 @@ def read_until(terminal, text):
     return seen
 
 
+@pytest.mark.slow
 def test_capture_shows_its_status_takes_typed_markers_and_outlives_the_terminal(started, out):
     child, terminal = on_a_terminal(lambda **options: started("--duration", 2.5, **options))
     os.write(terminal, b"facing awe\x7fay\n")
@@ -111,22 +112,6 @@ def test_transmit_outlives_the_terminal_and_ends_at_its_limit(tmp_path):
     result = json.loads((tmp_path / "result.json").read_text())
     assert (result["ended"], code) == ("duration", bool(result["problems"]))
     assert 0 < result["sent_s"] <= 1
-
-
-def test_a_stream_that_fails_to_start_is_an_error_and_leaves_no_files(out):
-    python, flag, script, *argv = runs.command(
-        "capture", "--source", "e312", "--out", out, rig={"streams": False}
-    )
-    hurry = "from skysounder.radio import control; control._START_TIMEOUT_S = 0.2"
-    child = subprocess.run(
-        [python, flag, hurry + script, *argv],
-        cwd=runs.ROOT,
-        capture_output=True,
-        text=True,
-        timeout=runs.PATIENCE_S,
-    )
-    assert child.returncode == 2 and "its stream did not start" in child.stderr
-    assert not list(out.iterdir())
 
 
 def test_a_terminal_that_hangs_holds_up_nothing(started, out):

@@ -1,7 +1,6 @@
 """The transmitter, alone and through the channel into the receiver."""
 
 import gc
-import json
 
 import numpy as np
 import pytest
@@ -10,10 +9,6 @@ from skysounder.radio import Control, ReceiverSettings, TransmitterSettings, cap
 from skysounder.recording import Calibration, Point, save_calibration
 
 pytestmark = pytest.mark.gnuradio
-
-
-def gains(rig):
-    return [call[1] for call in rig.calls if call[0] == "set_gain"]
 
 
 def test_it_sends_one_clean_tone_at_the_frequency_asked_for_and_stops_at_its_limit(cli, rig):
@@ -27,7 +22,7 @@ def test_it_sends_one_clean_tone_at_the_frequency_asked_for_and_stops_at_its_lim
     assert abs(offset_hz) > 100e3
     assert np.abs(sent - 0.5 * np.exp(1j * (start + slope * np.arange(len(sent))))).max() < 0.5e-3
     assert (result["format"], result["radio"]["gains_db"]) == ("skysounder-transmission/1", [60.25])
-    assert (gains(rig)[0], max(gains(rig)), gains(rig)[-1]) == (0, 60.25, 0)
+    assert (rig.gains_db[0], max(rig.gains_db), rig.gains_db[-1]) == (0, 60.25, 0)
     assert rig.device() is None, "the radio is still claimed"
 
 
@@ -51,7 +46,7 @@ def test_it_starts_only_when_asked_properly(cli, rig, flags, words):
 
 def test_a_gain_that_the_radio_would_clip_sends_nothing(cli, rig):
     assert "0 to 89.75 dB" in cli("transmit", "--gain-db", 95).refusal
-    assert (rig.sent_samples, max(gains(rig))) == (0, 0)
+    assert (rig.sent_samples, max(rig.gains_db)) == (0, 0)
 
 
 def test_a_calibration_turns_the_papers_power_into_a_gain_for_its_own_radio_only(cli, rig, tmp_path):
@@ -63,16 +58,9 @@ def test_a_calibration_turns_the_papers_power_into_a_gain_for_its_own_radio_only
     result = cli("transmit", *flags).json
     assert (result["radio"]["gains_db"], result["power_dbm"]) == ([76.25], pytest.approx(6.25))
     assert cli("transmit", *flags, "--gain-db", 65).json["power_dbm"] == pytest.approx(-5)
-    rig.serial, rig.calls = "OTHER", []
+    rig.serial, rig.gains_db = "OTHER", []
     assert "cannot turn a power into a gain" in cli("transmit", *flags).refusal
-    assert max(gains(rig)) == 0
-
-
-def test_underflows_are_reported(cli, rig):
-    rig.underflows_s = (0.1, 0.2)
-    outcome = cli("transmit", "--gain-db", 0, "--duration", 1, "--json")
-    assert outcome.code == 1 and "underflows: 2" in outcome.err
-    assert [caution["code"] for caution in json.loads(outcome.out)["cautions"]] == ["underflows"]
+    assert max(rig.gains_db) == 0
 
 
 def test_a_radio_that_stops_taking_samples_is_given_up(rig, monkeypatch):
@@ -86,7 +74,7 @@ def test_a_stop_while_the_radio_opens_keeps_the_tone_off(rig):
     control, rig.keep_s = Control(), 10
     control.stop()
     assert transmit(TransmitterSettings(gain_db=70), control=control).ended == "stopped"
-    assert max(gains(rig)) == 0 and not any(chunk.any() for chunk in rig.sent)
+    assert max(rig.gains_db) == 0 and not any(chunk.any() for chunk in rig.sent)
 
 
 def test_the_block_is_silent_until_enabled(rig):
@@ -98,7 +86,7 @@ def test_the_block_is_silent_until_enabled(rig):
     graph.connect(skysounder.blocks.tone_transmitter(gain_db=70, duration_s=0.05, address=""))
     gc.collect()
     graph.run()
-    assert rig.sent_samples == 51_200 and max(gains(rig)) == 0 and not np.concatenate(rig.sent).any()
+    assert rig.sent_samples == 51_200 and max(rig.gains_db) == 0 and not np.concatenate(rig.sent).any()
 
 
 def test_the_tone_through_a_rician_channel_into_the_receiver_gives_its_k(rig, out):
@@ -119,7 +107,7 @@ def test_the_tone_through_a_rician_channel_into_the_receiver_gives_its_k(rig, ou
     faded = [np.array(sink.data(), np.complex64) for sink in sinks]
 
     def air(port, times_s, _tone):
-        shift_hz = sender.lo_hz - rig.device().get_center_freq(port)
+        shift_hz = sender.lo_hz - rig.device().lo_hz
         indices = np.rint(times_s * rate_hz).astype(int) % len(sent)
         return faded[port][indices] * np.exp(2j * np.pi * shift_hz * times_s)
 

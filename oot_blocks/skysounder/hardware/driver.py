@@ -1,4 +1,4 @@
-"""The way to UHD: its import, its version, and its errors as ours."""
+"""The way to UHD and SoapySDR: their import, UHD's version, and their errors as ours."""
 
 import os
 import shutil
@@ -9,9 +9,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from skysounder.errors import DeviceError, MissingDependencyError
+from skysounder.errors import DeviceError, MissingDependencyError, SkySounderError
+from skysounder.hardware.models import device_keys
+from skysounder.hardware.settings import RadioSettings, model_of, radio_name
 
 _CONFIG_TIMEOUT_S = 30
+_NOT_FOUND = ("no devices found", "no match", "no rtl-sdr devices", "no hackrf device", "no device context")
+SOCKET_BUFFER_LIMIT = Path("/proc/sys/net/core/rmem_max")
+# UHD asks for this much on gigabit Ethernet. It holds 0.6 s of one channel at 1.024 MS/s.
+WANTED_SOCKET_BUFFER_BYTES = 2_500_000
+
+
+class NotFoundError(DeviceError):
+    """The driver sees no such radio."""
 
 
 def gr_uhd() -> Any:
@@ -23,6 +33,25 @@ def gr_uhd() -> Any:
             f"a radio needs GNU Radio 3.10 with gr-uhd ({error}); install it and run 'skysounder doctor'"
         ) from error
     return uhd
+
+
+def gr_soapy() -> Any:
+    """GNU Radio's ``soapy`` module."""
+    try:
+        from gnuradio import soapy
+    except ImportError as error:
+        raise MissingDependencyError(
+            f"this radio needs GNU Radio 3.10 with gr-soapy ({error}); install it and run 'skysounder doctor'"
+        ) from error
+    return soapy
+
+
+def socket_buffer_bytes() -> int | None:
+    """The most that Linux lets UHD buffer for a radio on the network, or ``None`` if it does not say."""
+    try:
+        return int(SOCKET_BUFFER_LIMIT.read_text())
+    except (OSError, ValueError):
+        return None
 
 
 def _config_info(question: str) -> str | None:
@@ -50,25 +79,31 @@ def has_e31x_driver() -> bool | None:
     return None if answer is None else "E300" in answer.replace(",", " ").split()
 
 
-def _remedy(device_args: str, cause: str) -> str:
-    if "type=e3xx" in device_args and has_e31x_driver() is False:
-        return "this UHD has no E31x driver, so use Debian's or Ettus's build"
-    if "mpm" in cause.lower() and ("compat" in cause.lower() or "version" in cause.lower()):
-        return "put the same UHD version on the host and on the radio's SD card"
-    if "no devices found" in cause.lower():
-        if "addr=" in device_args:
-            return "check that address, and the radio's power and cable"
-        return "run this on the radio, or give its --address"
-    return "check the settings, and that no other program holds the radio"
+def _as_ours(settings: RadioSettings, cause: str) -> DeviceError:
+    text, words = f"radio '{radio_name(settings)}': {cause:.300}", cause.lower()
+    if any(phrase in words for phrase in _NOT_FOUND):
+        remedy = model_of(settings).if_missing
+        if settings.is_e3xx and has_e31x_driver() is False:
+            remedy = "this UHD has no E31x driver, so use Debian's or Ettus's build"
+        elif model_of(settings).address_key in device_keys(settings.uhd_args):
+            remedy = "check that address, and the radio's power and cable"
+            remedy += "; if it is no E312, give --source uhd" * settings.is_e3xx
+        return NotFoundError(text, remedy=remedy)
+    if "mpm" in words and ("compat" in words or "version" in words):
+        return DeviceError(text, remedy="put the same UHD version on the host and on the radio's SD card")
+    if "image" in words or "fpga compat" in words:
+        return DeviceError(
+            text, remedy="run uhd_images_downloader, and load that image if the radio keeps one"
+        )
+    return DeviceError(text, remedy="check the settings, and that no other program holds the radio")
 
 
 @contextmanager
-def device_errors(device_args: str) -> Iterator[None]:
-    """Turn what UHD raises into one line with a remedy."""
+def device_errors(settings: RadioSettings) -> Iterator[None]:
+    """Turn what a driver raises into one line with a remedy."""
     try:
         yield
-    except RuntimeError as error:
-        cause = " ".join(str(error).partition(" for ----->")[0].split())
-        raise DeviceError(
-            f"radio '{device_args}': {cause:.300}", remedy=_remedy(device_args, cause)
-        ) from error
+    except SkySounderError:
+        raise
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise _as_ours(settings, " ".join(str(error).partition(" for ----->")[0].split())) from error

@@ -1,26 +1,11 @@
-"""Ask one radio who it is, through UHD's own Python API, without streaming.
+"""Ask one radio who it is, without streaming."""
 
-The probe runs in a process of its own. Debian's ``uhd`` and ``gnuradio.uhd`` cannot be imported together,
-and a radio that does not answer can be given up on.
-"""
-
-import json
-import subprocess
-import sys
 from dataclasses import dataclass
 from typing import Any
 
-from skysounder.errors import InputError, MissingDependencyError
-from skysounder.hardware import sensors
-from skysounder.hardware.driver import device_errors, uhd_version
-from skysounder.hardware.settings import E312_ARGS, RadioSettings
-
-# An E312 loads its FPGA each time it is opened.
-_TIMEOUT_S = 90
-_CHILD = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
-    "from skysounder.hardware.probing import _answer; sys.stdout.write('\\n' + _answer(sys.argv[1]))"
-)
+from skysounder.errors import InputError
+from skysounder.hardware import apart, device, sensors
+from skysounder.hardware.settings import RadioSettings
 
 
 @dataclass(frozen=True)
@@ -30,9 +15,9 @@ class Probe:
     Attributes
     ----------
     model : str
-        UHD's name for its motherboard.
+        The driver's name for it.
     serial, uhd_version : str or None
-        Its serial number, and the version of UHD on this machine.
+        Its serial number, and the version of UHD on this machine, if that drives it.
     rx_channels : int
         How many channels it can receive.
     sensors : dict
@@ -51,17 +36,17 @@ class Probe:
     gps_locked: bool | None
 
 
-def probe(address: str, *, device_args: str = E312_ARGS) -> Probe:
-    """Open the radio at ``address`` and read its sensors.
+def probe(address: str | None = None, *, device_args: str | None = None, driver: str | None = None) -> Probe:
+    """Open a radio and read its sensors.
 
     It streams nothing, and runs in a process of its own. It has not been tried on hardware.
 
     Parameters
     ----------
-    address : str
-        The radio's IP address or host name. Without one UHD would search the whole network.
-    device_args : str
-        UHD's other device arguments. By default an E312's.
+    address : str, optional
+        The radio's IP address or host name. Without one the driver searches USB and the network.
+    device_args, driver : str, optional
+        As in `ReceiverSettings`. With neither, the radio is an E312.
 
     Returns
     -------
@@ -71,53 +56,36 @@ def probe(address: str, *, device_args: str = E312_ARGS) -> Probe:
     Raises
     ------
     InputError
-        If the address is empty or malformed.
+        If nothing names a radio, or the address is malformed.
     DeviceError
-        If the radio cannot be opened, or does not answer in 90 s.
+        If the radio cannot be opened, or does not answer in 180 s.
     MissingDependencyError
-        If UHD's Python API is not installed.
+        If GNU Radio lacks this radio's driver.
     """
-    if not address:
+    if not (address or device_args or driver):
         raise InputError("no address is given, and UHD would search the whole network; give the radio's")
-    args = RadioSettings(device_args=device_args, address=address).uhd_args
-    with device_errors(args):
-        answer = _ask_child(args)
-    values = answer["sensors"]
-    lo_locked, gps_locked = sensors.lo_locked(values), sensors.gps_locked(values)
-    return Probe(uhd_version=uhd_version(), lo_locked=lo_locked, gps_locked=gps_locked, **answer)
-
-
-def _ask_child(args: str) -> dict[str, Any]:
-    command = [sys.executable, "-c", _CHILD, args, *sys.path]
+    named: dict[str, Any] = {} if device_args is None else {"device_args": device_args}
+    settings = RadioSettings(address=address or None, driver=driver, **named)
+    job = apart.open_job(_Prober, settings, lambda _: None)
     try:
-        child = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_TIMEOUT_S)
-        answer = json.loads(child.stdout.rpartition("\n")[2])
-    except subprocess.TimeoutExpired:
-        raise RuntimeError(f"no answer in {_TIMEOUT_S} s") from None
-    except ValueError:
-        raise RuntimeError(child.stderr.strip().rpartition("\n")[2] or "UHD crashed") from None
-    if "missing" in answer:
-        raise MissingDependencyError(
-            f"a probe needs UHD's Python API ({answer['missing']}); install python3-uhd"
-        )
-    if "error" in answer:
-        raise RuntimeError(answer["error"])
-    return answer
+        found: Probe = job.call("read")
+        return found
+    finally:
+        job.close()
 
 
-def _answer(args: str) -> str:
-    """The child's side."""
-    try:
-        import uhd
+class _Prober:
+    """In the driver's process."""
 
-        usrp = uhd.usrp.MultiUSRP(args)
-        channels = usrp.get_rx_num_channels()
-        values = sensors.board_sensors(usrp)
-        for channel in range(channels):
-            values |= sensors.channel_sensors(usrp.get_rx_sensor_names(channel), usrp.get_rx_sensor, channel)
-        model, serial = usrp.get_mboard_name(0), usrp.get_usrp_rx_info(0).get("mboard_serial")
-        return json.dumps({"model": model, "serial": serial, "rx_channels": channels, "sensors": values})
-    except ImportError as error:
-        return json.dumps({"missing": str(error)})
-    except RuntimeError as error:
-        return json.dumps({"error": str(error)})
+    def __init__(self, settings: RadioSettings, _emit: object) -> None:
+        self._radio, settings = device.find(settings, 1, receives=True)
+        if self._radio.available > 1:
+            self._radio = type(self._radio)(settings, self._radio.available, receives=True)
+
+    def read(self) -> Probe:
+        radio, values = self._radio, self._radio.sensors()
+        locks = sensors.lo_locked(values), sensors.gps_locked(values)
+        return Probe(radio.board, radio.serial, radio.facts()["uhd_version"], radio.available, values, *locks)
+
+    def stop(self) -> None:
+        """Nothing runs."""

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from skysounder.dsp.wideband.waveform import DEFAULT_LENGTHS
 from skysounder.errors import InputError
 from skysounder.formats import check_format
+from skysounder.hardware.models import DRIVERS
 from skysounder.hardware.settings import (
     MAX_CAPTURE_S,
     TIME_SOURCES,
@@ -28,6 +30,7 @@ _RADIO: _Getters = {
     "device_args": Section.text,
     "address": Section.text,
     "subdev": Section.text,
+    "driver": lambda section, key: section.choice(key, DRIVERS),
 }
 _RECEIVER: _Getters = {
     **_RADIO,
@@ -46,6 +49,16 @@ _TRANSMITTER: _Getters = {
     "power_dbm": Section.number,
     "duration_s": Section.number,
 }
+_SEQUENCE: _Getters = {
+    "waveform": lambda section, key: (
+        name if (name := section.text(key).lower()) in DEFAULT_LENGTHS else section.path(key)
+    ),
+    "length": Section.integer,
+    "root": Section.integer,
+    "periods": Section.integer,
+    "sample_rate_hz": Section.number,
+    "burst_interval_s": Section.number,
+}
 
 
 @dataclass(frozen=True)
@@ -55,17 +68,20 @@ class RadioConfig:
     Attributes
     ----------
     receiver, transmitter : ReceiverSettings, TransmitterSettings
-        The two ends. A file gives them one frequency.
+        The two ends, set up for the tone. A file gives them one frequency.
     capture_duration_s : float or None
         The receiver's ``duration_s``. ``None`` sets no limit.
     calibration : Path, str or None
         A calibration file, or ``volts``. It has not been opened.
+    sequence : dict
+        The section of that name, as keywords of `with_sequence`, which checks them. Empty without one.
     """
 
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
     transmitter: TransmitterSettings = field(default_factory=TransmitterSettings)
     capture_duration_s: float | None = None
     calibration: Path | str | None = None
+    sequence: dict[str, Any] = field(default_factory=dict, hash=False)
 
 
 def load_radio_config(path: str | os.PathLike[str]) -> RadioConfig:
@@ -75,7 +91,7 @@ def load_radio_config(path: str | os.PathLike[str]) -> RadioConfig:
     ----------
     path : str or path
         A YAML file in the format ``skysounder-radio/1``, with any of ``frequency_hz``, ``calibration``,
-        ``receiver`` and ``transmitter``.
+        ``receiver``, ``transmitter`` and ``sequence``.
 
     Returns
     -------
@@ -89,15 +105,19 @@ def load_radio_config(path: str | os.PathLike[str]) -> RadioConfig:
     """
     top = read_yaml(Path(path))
     check_format(top.text("format", FORMAT), FORMAT, path)
-    top.only("format", *_LINK, "calibration", "receiver", "transmitter")
+    top.only("format", *_LINK, "calibration", "receiver", "transmitter", "sequence")
     receiver = top.section("receiver", Section({}, top.source)).only(*_RECEIVER, "duration_s")
     transmitter = top.section("transmitter", Section({}, top.source)).only(*_TRANSMITTER)
+    sequence = top.section("sequence", Section({}, top.source)).only(*_SEQUENCE)
+    if (sounding := _given(sequence, _SEQUENCE)) and "waveform" not in sounding:
+        raise InputError(f"{path}: its sequence has no waveform; give zc, pn or a file")
     link = _given(top, _LINK)
     return RadioConfig(
         _build(ReceiverSettings, link | _given(receiver, _RECEIVER), f"{path}: receiver"),
         _build(TransmitterSettings, link | _given(transmitter, _TRANSMITTER), f"{path}: transmitter"),
         receiver.number("duration_s", None, above=0, at_most=MAX_CAPTURE_S),
         "volts" if top.text("calibration", "").lower() == "volts" else top.path("calibration", None),
+        sounding,
     )
 
 

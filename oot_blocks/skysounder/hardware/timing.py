@@ -1,4 +1,4 @@
-"""Set a radio's clock to UTC: from its GPS receiver when that has a fix, and from the host otherwise."""
+"""Set a USRP's clock to UTC: from its GPS receiver when that has a fix, and from the host otherwise."""
 
 import time
 from typing import Any
@@ -11,39 +11,55 @@ from skysounder.utc import NS_PER_S, format_utc
 
 _GPS_TRIES = 3
 _PPS_TIMEOUT_S = 1.5
+_REFERENCE_TIMEOUT_S = 10.0
 # A radio that has never been set boots with the date of its image, or in 1970.
 _PLAUSIBLE_FROM_NS = 1_735_689_600 * NS_PER_S  # 2025
 
 
+def follow_gps_frequency(usrp: Any) -> None:
+    """Let a GPSDO with a fix steer the frequency. Taking the time from it does not, except on an E312."""
+    if "gpsdo" not in usrp.get_clock_sources(0) or not gps_locked(board_sensors(usrp)):
+        return
+    usrp.set_clock_source("gpsdo", 0)
+    deadline = time.monotonic() + _REFERENCE_TIMEOUT_S
+    while board_sensors(usrp).get("ref_locked") is False:
+        if time.monotonic() > deadline:
+            usrp.set_clock_source("internal", 0)
+            text = "the radio did not lock to its GPSDO, so its frequency is that of its own oscillator"
+            warn(Caution("gps_failed", text, "let it warm up, and start again"))
+            return
+        time.sleep(0.05)
+
+
 def set_time(usrp: Any, wanted: str) -> str:
     """Set the clock from ``wanted`` (``auto``, ``gps`` or ``host``) and return the source that was used."""
-    if wanted != "host":
-        if not gps_locked(board_sensors(usrp)):
-            trouble = "the radio's GPS has no fix"
-        elif _set_from_gps(usrp):
-            return "gps"
-        else:
-            trouble = "the radio's clock did not follow its GPS"
-        if wanted == "gps":
-            raise DeviceError(trouble, remedy="give its antenna open sky and wait, or use --time-source host")
-        warn(
-            Caution(
-                "host_time", f"{trouble}, so time comes from this computer's clock", "keep that clock on UTC"
-            )
-        )
+    locked = wanted != "host" and gps_locked(board_sensors(usrp))
+    if locked and _set_from_gps(usrp):
+        return "gps"
+    accept_host_time(wanted, locked)
     if "internal" in usrp.get_time_sources(0):  # an N210 has no such name, and raises
         usrp.set_time_source("internal", 0)
     now_ns = time.time_ns()
     usrp.set_time_now(gr_uhd().time_spec_t(now_ns // NS_PER_S, now_ns % NS_PER_S / NS_PER_S), 0)
-    if now_ns < _PLAUSIBLE_FROM_NS:
-        warn(
-            Caution(
-                "host_clock_unset",
-                f"this computer's clock says {format_utc(now_ns, 0)}",
-                "set it with 'date -u -s', or no flight log will match",
-            )
-        )
     return "host"
+
+
+def accept_host_time(wanted: str, locked: bool | None) -> None:
+    """Say why the time does not come from GPS, or refuse. ``locked`` is ``None`` for a radio without GPS."""
+    trouble = {
+        None: "the radio has no GPS",
+        False: "the radio's GPS has no fix",
+        True: "the radio's clock did not follow its GPS",
+    }[locked]
+    if wanted == "gps":
+        advice = "" if locked is None else "give its antenna open sky and wait, or "
+        raise DeviceError(trouble, remedy=f"{advice}use --time-source host")
+    if wanted == "auto":
+        text = f"{trouble}, so time comes from this computer's clock"
+        warn(Caution("host_time", text, "keep that clock on UTC"))
+    if (now_ns := time.time_ns()) < _PLAUSIBLE_FROM_NS:
+        text = f"this computer's clock says {format_utc(now_ns, 0)}"
+        warn(Caution("host_clock_unset", text, "set it with 'date -u -s', or no flight log will match"))
 
 
 def _set_from_gps(usrp: Any) -> bool:

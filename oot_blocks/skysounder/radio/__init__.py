@@ -1,4 +1,4 @@
-"""The USRP E312: settings, capture, transmission and checks. None of it has been tried on hardware.
+"""Radios: settings, capture, transmission and checks. None of it has been tried on hardware.
 
 Importing this package needs no GNU Radio. The functions that do, import it when they are called.
 """
@@ -11,8 +11,9 @@ from skysounder.hardware.sensors import Battery, read_battery
 from skysounder.hardware.settings import ReceiverSettings, TransmitterSettings
 from skysounder.hardware.settings_file import RadioConfig, load_radio_config
 from skysounder.radio.capturing import BridgeSettings, capture
-from skysounder.radio.outcome import CaptureResult, CaptureStatus, FrontEndFacts
+from skysounder.radio.outcome import CaptureResult, CaptureStatus, FrontEndFacts, SoundingFacts
 from skysounder.radio.run_control import Control
+from skysounder.radio.sequences import with_sequence
 from skysounder.radio.transmitting import TransmitResult, TransmitStatus, transmit
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "RadioConfig",
     "RadioFacts",
     "ReceiverSettings",
+    "SoundingFacts",
     "TransmitResult",
     "TransmitStatus",
     "TransmitterSettings",
@@ -37,4 +39,5 @@ __all__ = [
     "read_battery",
     "transmit",
     "uhd_version",
+    "with_sequence",
 ]

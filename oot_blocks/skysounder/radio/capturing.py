@@ -1,27 +1,29 @@
-"""Record and measure the tone, from a radio or from a recording, through one flowgraph."""
+"""Record and measure the tone or a sequence, from a radio or from a recording, through one flowgraph."""
 
 import contextlib
-import gc
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from skysounder.analysis.streaming import doubt_width
 from skysounder.cautions import Caution, collecting, warn
 from skysounder.checks import within
-from skysounder.dsp import Settings
+from skysounder.dsp import SequenceSettings, Settings
 from skysounder.errors import DeviceError, InputError, SkySounderError
+from skysounder.hardware.batch import BurstPlan
+from skysounder.hardware.receiving import OpenReceiver
 from skysounder.hardware.settings import MAX_CAPTURE_S, ReceiverSettings
+from skysounder.radio.burst_choice import OPEN_ENDED_S, choose_bursts, missed_bursts_remedy
 from skysounder.radio.outcome import CaptureResult, CaptureStatus
-from skysounder.radio.run_control import Control, halt, launch, require_gnuradio
+from skysounder.radio.run_control import Control, halt, require_gnuradio
+from skysounder.radio.sequences import replayed_samples, sequence_settings
 from skysounder.recording import Calibration, Recording, open_recording, stored_calibration
 from skysounder.recording.locking import holding, refuse_if_in_use
 from skysounder.recording.room import room_samples
 
-_OUTPUTS = ("capture.sigmf-*", "capture-ch*.sigmf-*", "windows.csv", "summary.json")
-# What the disk should hold of a capture without a duration.
-_OPEN_ENDED_S = 3600
+_OUTPUTS = ("capture.sigmf-*", "capture-ch*.sigmf-*", "windows.csv", "snapshots.csv", "summary.json")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,7 @@ def capture(
     source: ReceiverSettings | Recording | str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
-    settings: Settings | None = None,
+    settings: Settings | SequenceSettings | None = None,
     calibration: Calibration | None = None,
     duration_s: float | None = None,
     realtime: bool = False,
@@ -60,9 +62,12 @@ def capture(
 ) -> CaptureResult:
     """Write a SigMF collection, ``windows.csv`` and ``summary.json`` into the folder ``out``.
 
-    Bad input raises before any file is made. A fault in mid-run does not raise: the recording is closed, and
-    the result names the fault among its ``problems`` and ``cautions``. The radio's side is tested with a
-    software stand-in, and has not been tried on hardware.
+    With a sequence, ``snapshots.csv`` takes the place of ``windows.csv``. From a radio it holds only the
+    snapshots that there was time to measure.
+
+    Bad input raises before any file is made. A fault in mid-run does not raise, even a crash of the driver:
+    the recording is closed, and the result names the fault among its ``problems`` and ``cautions``. The
+    radio's side is tested on virtual radios, and has not been tried on hardware.
 
     Parameters
     ----------
@@ -70,15 +75,15 @@ def capture(
         A radio to open, or a recording to replay through the same flowgraph.
     out : str or path
         It is made if need be, and must hold no earlier capture. No other run may write to it meanwhile.
-    settings : dsp.Settings, optional
-        The window and the estimators. By default ``dsp.Settings()``.
+    settings : dsp.Settings or dsp.SequenceSettings, optional
+        The window and the estimators. By default ``dsp.Settings()``, or the sequence that the source names.
     calibration : Calibration, optional
         It is applied, and stored with the recording. By default a replay uses its own, if it has one.
     duration_s : float, optional
-        Counts recorded samples, up to 7 days. Without it a radio is recorded until ``control`` stops it, and
-        a replay to its end.
+        Counts recorded samples, and the time between bursts, up to 7 days. Without it a radio is recorded
+        until ``control`` stops it, and a replay to its end.
     realtime : bool
-        Pace a replay at its sample rate.
+        Pace a replay at its sample rate. Bursts cannot be paced.
     bridge : BridgeSettings, optional
         By default nothing is published or heard.
     description : str
@@ -104,37 +109,48 @@ def capture(
     SkySounderError
         If it is stopped while the radio is opening.
     """
-    folder, settings = Path(out), settings or Settings()
-    check_folder(folder)
-    if not isinstance(source, ReceiverSettings):
-        source = source if isinstance(source, Recording) else open_recording(source)
-        calibration = calibration or stored_calibration(source)
-    settings.pair_among(source.channels)
-    limit = None
-    if duration_s is not None:
-        within("duration_s", duration_s, 1 / source.sample_rate_hz, MAX_CAPTURE_S, "s")
-        limit = max(1, round(duration_s * source.sample_rate_hz))
-    require_gnuradio("capture", ", or measure a recording with 'skysounder analyze'")
-    try:
-        with collecting(with_workers=True) as heard, contextlib.ExitStack() as cleanup:
-            ends = _open_bridge(bridge or BridgeSettings(), cleanup)
-            options = _Options(
-                settings, calibration, limit, realtime, description, control or Control(), on_status
-            )
-            return _run(source, folder, options, ends, heard, cleanup)
-    finally:
-        gc.collect()  # A radio stays claimed until its block is freed.
+    options = Options(
+        settings, calibration, duration_s, realtime, description, control or Control(), on_status
+    )
+    return run_capture(source, Path(out), options, bridge)
 
 
 @dataclass(frozen=True)
-class _Options:
-    settings: Settings
-    calibration: Calibration | None
-    limit: int | None
-    realtime: bool
-    description: str
-    control: Control
-    on_status: Callable[[CaptureStatus], None] | None
+class Options:
+    """Those of `capture`. A short trial takes bursts as a flight of ``planned_s`` would."""
+
+    settings: Settings | SequenceSettings | None = None
+    calibration: Calibration | None = None
+    duration_s: float | None = None
+    realtime: bool = False
+    description: str = ""
+    control: Control = field(default_factory=Control)
+    on_status: Callable[[CaptureStatus], None] | None = None
+    planned_s: float | None = None
+
+
+def run_capture(
+    source: ReceiverSettings | Recording | str | os.PathLike[str],
+    folder: Path,
+    options: Options,
+    bridge: BridgeSettings | None = None,
+) -> CaptureResult:
+    """`capture`, with its options gathered."""
+    check_folder(folder)
+    if not isinstance(source, ReceiverSettings):
+        source = source if isinstance(source, Recording) else open_recording(source)
+        options = replace(options, calibration=options.calibration or stored_calibration(source))
+    sequence = sequence_settings(source, options.settings)
+    settings = options.settings or Settings()
+    if isinstance(settings, SequenceSettings):
+        settings = Settings(pair=settings.pair)
+    settings.pair_among(source.channels)
+    if options.duration_s is not None:
+        within("duration_s", options.duration_s, 1 / source.sample_rate_hz, MAX_CAPTURE_S, "s")
+    require_gnuradio("capture", ", or measure a recording with 'skysounder analyze'")
+    with collecting(with_workers=True) as heard, contextlib.ExitStack() as cleanup:
+        ends = _open_bridge(bridge or BridgeSettings(), cleanup)
+        return _run(source, folder, options, settings, sequence, ends, heard, cleanup)
 
 
 def _outputs(folder: Path) -> list[Path]:
@@ -162,10 +178,13 @@ def _refuse_to_overwrite(folder: Path) -> None:
         )
 
 
-def _warn_of_little_room(folder: Path, radio: ReceiverSettings, limit: int | None) -> None:
-    room = room_samples(folder, radio.channels)
-    if room < (limit or _OPEN_ENDED_S * radio.sample_rate_hz):
-        text = f"{folder}: has room for only {room / radio.sample_rate_hz:.0f} s"
+def _warn_of_little_room(
+    folder: Path, radio: ReceiverSettings, bursts: BurstPlan | None, duration_s: float | None
+) -> None:
+    share = bursts.samples / bursts.every if bursts else 1
+    room_s = room_samples(folder, radio.channels) / (share * radio.sample_rate_hz)
+    if room_s < (duration_s or OPEN_ENDED_S):
+        text = f"{folder}: has room for only {room_s:.0f} s"
         warn(Caution("little_room", text, "free some space, or give another --out"))
 
 
@@ -186,25 +205,41 @@ def _open_bridge(bridge: BridgeSettings, cleanup: contextlib.ExitStack) -> dict[
 def _run(
     source: ReceiverSettings | Recording,
     folder: Path,
-    options: _Options,
+    options: Options,
+    settings: Settings,
+    sequence: SequenceSettings | None,
     ends: dict[str, Any],
     heard: list[Caution],
     cleanup: contextlib.ExitStack,
 ) -> CaptureResult:
     from skysounder.radio import closing, sources
-    from skysounder.radio.graph import CaptureGraph
+    from skysounder.radio.graph import CaptureGraph, ToneGraph
     from skysounder.radio.runner import Runner
+    from skysounder.radio.sequence_graph import SequenceGraph
 
+    duration_s, bursts, reason = options.duration_s, None, None
+    limit = None if duration_s is None else max(1, round(duration_s * source.sample_rate_hz))
     if isinstance(source, Recording):
         heard += source.cautions
-        opened = sources.from_recording(source, options.realtime, options.limit)
+        if sequence is None:
+            doubt_width(source)
+        else:
+            limit = replayed_samples(source, duration_s, options.realtime)
+        opened = sources.from_recording(source, options.realtime, limit)
     else:
-        opened = sources.from_radio(source)
+        receiver = OpenReceiver(source)
+        cleanup.callback(receiver.close)
+        opened = sources.from_radio(receiver)
+        settings.pair_among(opened.channels)  # only now is the number sure
+        if sequence is not None:
+            bursts, reason = choose_bursts(receiver.settings, folder, duration_s, options.planned_s)
+        if bursts is not None:
+            receiver.take_bursts(bursts)
         # An E312 takes seconds to open, and an empty recording would block the next try.
         if options.control.stopping:
             raise SkySounderError("stopped while the radio was opening; nothing was recorded")
-        _warn_of_little_room(folder, source, options.limit)
-    settings, calibration, origin = options.settings, options.calibration, opened.origin
+        _warn_of_little_room(folder, receiver.settings, bursts, duration_s)
+    calibration, origin = options.calibration, opened.origin
     details = {**opened.details, "fields": dict(opened.fields)}
     if options.description:
         details["description"] = options.description
@@ -212,37 +247,48 @@ def _run(
         settings = calibration.apply(settings, opened.setup)
         origin = replace(origin, k_ceilings_db=calibration.k_ceiling_db(opened.setup))
         details["fields"]["calibration"] = calibration.document()
-    if opened.radio and (pair := settings.pair_among(opened.channels)) and not settings.xpd_offset_db:
+    is_balanced = settings.xpd_offset_db and sequence is None
+    if opened.radio and (pair := settings.pair_among(opened.channels)) and not is_balanced:
         co_db, cross_db = (opened.radio.facts.gains_db[channel] for channel in pair)
         if co_db != cross_db:
             text = f"XPD includes {co_db - cross_db:+g} dB from the unequal gains"
-            warn(Caution("unequal_gains", text, "calibrate to remove it"))
+            warn(
+                Caution("unequal_gains", text, "give both one gain" if sequence else "calibrate to remove it")
+            )
     folder.mkdir(parents=True, exist_ok=True)
     cleanup.enter_context(holding(folder))
     _refuse_to_overwrite(folder)  # another run may have come and gone while the radio opened
-    graph = CaptureGraph(opened, folder, settings, details, limit=options.limit, **ends)
-    graph.metrics.origin = replace(origin, cautions=tuple(heard))
+    graph: CaptureGraph
+    if sequence is None:
+        graph = ToneGraph(opened, folder, settings, details, limit=limit, **ends)
+        graph.metrics.origin = replace(origin, cautions=tuple(heard))
+    else:
+        graph = SequenceGraph(opened, folder, sequence, details, bursts, reason, limit=limit, **ends)
+        graph.dbm_offsets_db = settings.dbm_offset_db or ()
     try:
-        if opened.radio:
-            launch(graph, opened.name)
-        else:
-            graph.start()
+        graph.start()
     except Exception:
         graph.close()
         _discard(folder)
         raise
+    ended = None
     try:
         runner = Runner(graph, options.control, options.on_status)
         ended = runner.follow()
     finally:
         if not halt(graph):
             text = "the flowgraph did not stop, so the recording is closed without it"
-            warn(Caution("graph_hung", text, "restart the radio"))
-        front_end = closing.close_recording(graph)
-    if ended == "stalled" and not graph.sink.samples:
+            warn(Caution("graph_hung", text, "check the disk"))
+        front_end = closing.close_recording(graph, ended)
+    if opened.radio and ended in ("stalled", "driver_failed") and not graph.sink.samples:
         _discard(folder)
+        failure = opened.radio.job.failure
+        if broken := opened.radio.inbox.bursts.broken:
+            text = f"radio '{opened.name}': none of its {broken} bursts came whole"
+            raise DeviceError(text, remedy=missed_bursts_remedy(are_broken=True))
         raise DeviceError(
-            f"radio '{opened.name}': it opened but sent no samples", remedy="restart it and try again"
+            f"radio '{opened.name}': it opened but sent no samples" + f", and {failure}" * bool(failure),
+            remedy="check its cable, restart it and try again",
         )
     name = calibration.name if calibration else None
     return closing.conclude(

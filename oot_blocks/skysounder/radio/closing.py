@@ -2,35 +2,44 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 from skysounder import __version__
-from skysounder.analysis.results import SUMMARY_FORMAT, summary_document
+from skysounder.analysis.results import SUMMARY_FORMAT
 from skysounder.cautions import Caution, lines, warn
 from skysounder.dsp import Settings, Summary
 from skysounder.errors import SkySounderError
+from skysounder.hardware.apart import REMEDY
+from skysounder.hardware.settings import model_of
+from skysounder.radio.burst_choice import missed_bursts_remedy
 from skysounder.radio.graph import CaptureGraph
 from skysounder.radio.outcome import CaptureResult, FrontEndFacts
+from skysounder.radio.run_control import driver_failure
 from skysounder.recording import WriteError
 from skysounder.writing import SUMMARY_FILE, plain, write_summary
 
 _LARGE_DC_DBFS = -20.0
-_ANALYZE = "run 'skysounder analyze' on the recording"
+_ENDLESS_LOSS = 0.5  # of what was recorded
 
 
-def close_recording(graph: CaptureGraph) -> FrontEndFacts | None:
-    """Store what the front end saw, and write the final metadata."""
+def _remeasure(graph: CaptureGraph) -> str:
+    return f"run 'skysounder {graph.remeasuring}' on the recording"
+
+
+def close_recording(graph: CaptureGraph, ended: str | None) -> FrontEndFacts | None:
+    """Store what the front end saw and how the run ended, and write the final metadata."""
     radio, facts = graph.source.radio, None
     try:
         if radio:
             facts = FrontEndFacts(
-                peak_dbfs=tuple(meter.peak_dbfs for meter in radio.meters),
-                dc_dbfs=tuple(meter.dc_dbfs for meter in radio.meters),
-                clipped=tuple(meter.clipped for meter in radio.meters),
-                rate_ratio=radio.clock.ratio,
-                clock_ok=radio.clock.ok,
+                peak_dbfs=tuple(meter.peak_dbfs for meter in radio.inbox.meters),
+                dc_dbfs=tuple(meter.dc_dbfs for meter in radio.inbox.meters),
+                clipped=tuple(meter.clipped for meter in radio.inbox.meters),
+                rate_ratio=radio.inbox.clock.ratio,
+                clock_ok=radio.inbox.clock.ok,
             )
             with contextlib.suppress(WriteError):
-                graph.sink.writer.update_fields({"front_end": facts})
+                graph.sink.writer.update_fields({"front_end": facts, "ended": ended})
     finally:
         graph.close()
     return facts
@@ -59,11 +68,11 @@ def conclude(
     # What was said in mid-run has been said better since, if its code stands here.
     cautions += [caution for caution in heard if caution.code not in {known.code for known in cautions}]
     warn(*of_the_run)
-    radio = source.radio.facts if source.radio else None
+    radio, sounding = source.radio.facts if source.radio else None, graph.sounding()
     facts = {
         "source": sink.path.name,
         "sample_start": 0,
-        "frequency_hz": source.recording.frequency_hz if source.recording else source.details["frequency_hz"],
+        "frequency_hz": source.frequency_hz,
         "simulated": bool(source.details.get("simulated")),
         "calibration": calibration,
         "capture": {
@@ -74,6 +83,7 @@ def conclude(
             "problems": lines(problems),
             "radio": radio,
             "front_end": front_end,
+            **({"sounding": sounding} if sounding else {}),
         },
         "bridge": graph.bridge_counts(),
         "cautions": cautions,
@@ -81,17 +91,17 @@ def conclude(
     if summary is None:
         document = plain({"format": SUMMARY_FORMAT, "skysounder_version": __version__, **facts})
     else:
-        document = summary_document(summary, settings, **facts)
+        document = graph.document(summary, facts)
     try:
         write_summary(sink.path.parent, document, sync=True)
     except OSError as error:
         text = f"{sink.path.with_name(SUMMARY_FILE)}: {error.strerror}"
-        problems.append(Caution("write_failed", text, f"{_ANALYZE}, on another disk"))
+        problems.append(Caution("write_failed", text, f"{_remeasure(graph)}, on another disk"))
         cautions.insert(0, problems[-1])
         document["capture"]["problems"], document["cautions"] = lines(problems), plain(cautions)
     return CaptureResult(
         path=sink.path,
-        summary=summary,
+        summary=summary if isinstance(summary, Summary) else None,
         settings=settings,
         document=document,
         ended=ended,
@@ -99,12 +109,17 @@ def conclude(
         cautions=tuple(cautions),
         radio=radio,
         front_end=front_end,
+        sounding=sounding,
         **counts,
     )
 
 
 def _problems(graph: CaptureGraph, ended: str, front_end: FrontEndFacts | None) -> Iterator[Caution]:
     """What makes the run a failure."""
+    recorded_s = graph.progress_s()[0]
+    if ended == "full":
+        text = f"it ended after {recorded_s:.0f} s, with as many bursts as a recording holds"
+        yield Caution("recording_full", text, "give a --duration, or a longer --burst-interval-s")
     if ended == "write_error":
         yield Caution("write_failed", *_explained(graph.sink.error, "check the disk"))
     if ended == "read_error":
@@ -113,10 +128,11 @@ def _problems(graph: CaptureGraph, ended: str, front_end: FrontEndFacts | None) 
     if ended == "stalled":
         yield Caution(
             "stalled",
-            f"the radio's stream stopped after {graph.sink.samples / graph.source.sample_rate_hz:.1f} s; "
-            "what was recorded is intact",
-            "check its power and cable, and restart it",
+            f"the radio's stream stopped after {recorded_s:.1f} s; what was recorded is intact",
+            REMEDY,
         )
+    if (radio := graph.source.radio) and radio.job.failure:
+        yield driver_failure(radio.job, f"the {recorded_s:.1f} s that were recorded are intact")
     if front_end and front_end.clock_ok is False:
         yield Caution(
             "wrong_sample_clock",
@@ -126,7 +142,7 @@ def _problems(graph: CaptureGraph, ended: str, front_end: FrontEndFacts | None) 
         )
     if graph.metrics.failures:
         text = f"the metrics failed {graph.metrics.failures} times ({graph.metrics.error}), so rows are lost"
-        yield Caution("metrics_failed", text, _ANALYZE)
+        yield Caution("metrics_failed", text, _remeasure(graph))
 
 
 def _explained(error: Exception | None, remedy: str) -> tuple[str, str]:
@@ -136,13 +152,11 @@ def _explained(error: Exception | None, remedy: str) -> tuple[str, str]:
     return str(error), remedy
 
 
-def _judged(graph: CaptureGraph, ended: str, problems: list[Caution]) -> tuple[Summary | None, list[Caution]]:
+def _judged(graph: CaptureGraph, ended: str, problems: list[Caution]) -> tuple[Any, list[Caution]]:
     try:
-        if ended in ("write_error", "read_error"):
-            graph.metrics.sounder.mark("truncated")
-        return graph.metrics.summary(), graph.metrics.cautions()
+        return graph.judged(ended in ("write_error", "read_error"))
     except Exception as error:  # noqa: BLE001 (the recording is safe, and the user must hear that)
-        problems.append(Caution("metrics_failed", f"the summary failed ({error})", _ANALYZE))
+        problems.append(Caution("metrics_failed", f"the summary failed ({error})", _remeasure(graph)))
         return None, []
 
 
@@ -150,13 +164,26 @@ def _of_the_run(graph: CaptureGraph, front_end: FrontEndFacts | None) -> Iterato
     """What the samples alone do not show."""
     sink, dropped = graph.sink, graph.metrics.dropped_windows
     if sink.error and graph.metrics.nitems_read(0) > sink.samples:
-        text = "windows.csv and summary.json also cover samples that did not fit into the recording"
-        yield Caution("beyond_recording", text, _ANALYZE)
-    if front_end and sink.gaps:
+        text = f"{graph.units}.csv and summary.json also cover samples that did not fit into the recording"
+        yield Caution("beyond_recording", text, _remeasure(graph))
+    if (radio := graph.source.radio) and graph.counts()["gaps"]:
         lost_s = sink.lost_samples / graph.source.sample_rate_hz
-        text = f"overflows: {sink.gaps}, losing {lost_s:.2f} s; the recording marks each gap"
-        yield Caution("overflows", text, "close other programs, or lower radio_rate_hz")
-    if dropped:
+        lost = (
+            f"{lost_s:.2f} s"
+            if radio.facts.timestamps
+            else f"about {lost_s:.2f} s with the samples around them"
+        )
+        text = f"overflows: {sink.gaps}, losing {lost}; the recording marks each gap"
+        if not radio.facts.timestamps and lost_s > _ENDLESS_LOSS * sink.samples / graph.source.sample_rate_hz:
+            text += ", and a radio that runs slower than it states would look the same"
+        yield Caution("overflows", text, model_of(radio.settings).overflow_remedy)
+    if radio and (bursts := radio.inbox.bursts).missed:
+        text = (
+            f"of {bursts.taken + bursts.missed} bursts, {bursts.late} were late and {bursts.broken} broken; "
+            "they are left out, and the others keep their own times"
+        )
+        yield Caution("bursts_missed", text, missed_bursts_remedy(bursts.broken > 0))
+    if dropped and not graph.sounding():  # of a sequence, only some are meant to be measured
         text = f"{dropped} windows were recorded but not measured"
         yield Caution("windows_dropped", text, "'skysounder analyze' gives them all")
     for channel, dc_dbfs in enumerate(front_end.dc_dbfs if front_end else ()):

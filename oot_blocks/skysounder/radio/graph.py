@@ -1,7 +1,7 @@
 """The capture flowgraph.
 
 source -> limit -+-> [bridge tagger] -> SigMF sink
-                 +-> metrics -> windows.csv, [bridge]
+                 +-> metrics -> windows.csv or snapshots.csv, [bridge]
 """
 
 import contextlib
@@ -10,13 +10,17 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from skysounder.analysis.results import WindowsCsv, window_rows
+from skysounder.analysis.judging import beyond_flat_band
+from skysounder.analysis.results import WindowsCsv, summary_document, window_rows
 from skysounder.blocks.bridge_sink import bridge_sink
 from skysounder.blocks.bridge_source import bridge_source
 from skysounder.blocks.bridge_tagger import bridge_tagger
 from skysounder.blocks.metrics import metrics
 from skysounder.blocks.sigmf_sink import sigmf_sink
-from skysounder.dsp import Settings, Windows
+from skysounder.cautions import Caution
+from skysounder.dsp import Settings, Summary, Windows
+from skysounder.hardware.plan import PASS_EDGE
+from skysounder.radio.outcome import SoundingFacts
 from skysounder.radio.sources import CaptureSource
 
 _NO_LIMIT = 2**62
@@ -28,34 +32,31 @@ _GATHER_S = 0.7
 
 
 class CaptureGraph(gr.top_block):
-    """Records a source into ``out`` and measures it. ``details`` are the keywords of the SigMF writer."""
+    """Records a source into ``out`` and measures it. ``details`` are the keywords of the SigMF writer.
+
+    A subclass makes ``metrics`` first, since whatever can refuse its settings comes before the first file.
+    """
+
+    metrics: Any
+    _table: Any
+    off_band: Caution | None = None
+    units = "windows"
+    remeasuring = "analyze"
 
     def __init__(
         self,
         source: CaptureSource,
         out: Path,
-        settings: Settings,
         details: dict[str, Any],
         *,
         limit: int | None = None,
         publisher: bridge_sink | None = None,
         subscriber: bridge_source | None = None,
     ) -> None:
-        gr.top_block.__init__(self, "capture")
         self.source, self.limit, self.publisher, self._subscriber = source, limit, publisher, subscriber
         rate_hz, channels = source.sample_rate_hz, source.channels
-        # Whatever can refuse its settings comes before the first file.
-        self.metrics = metrics(
-            rate_hz,
-            channels,
-            settings,
-            live=source.radio is not None,
-            on_windows=self._emit,
-            gather_s=0.0 if publisher else _GATHER_S,
-        )
         self._tagger = bridge_tagger(rate_hz, channels) if subscriber else None
         self.sink = sigmf_sink(out, rate_hz, channels, keep_open=True, **details)
-        self._table = WindowsCsv(out / "windows.csv", channels, settings.calibrated)
         self._heads = [blocks.head(gr.sizeof_gr_complex, limit or _NO_LIMIT) for _ in range(channels)]
         recorder = [self._tagger, self.sink] if self._tagger else [self.sink]
         for channel, head in enumerate(self._heads):
@@ -64,19 +65,38 @@ class CaptureGraph(gr.top_block):
             head.set_min_output_buffer(0, _BUFFER)
             if self._tagger:
                 self._tagger.set_min_output_buffer(channel, _BUFFER)
-        self.msg_connect(self.metrics, "annotations", self.sink, "annotate")
         if subscriber:
             self.msg_connect(subscriber, "out", self._tagger, "in")
         if publisher:
-            self.msg_connect(self.metrics, "event", publisher, "in")
             publisher.status = lambda: {**self.counts(), "simulated": bool(details.get("simulated"))}
 
-    def _emit(self, windows: Windows) -> None:
-        if self.publisher:
-            for row in window_rows(windows):
-                self.publisher.publish("metrics", row)
-        self._table.write(windows)
-        self._table.flush()
+    def latest_row(self) -> dict[str, Any] | None:
+        """What was last written to the table."""
+        raise NotImplementedError
+
+    def judged(self, is_truncated: bool) -> tuple[Any, list[Caution]]:
+        """The summary of what was measured, and its cautions."""
+        raise NotImplementedError
+
+    def document(self, summary: Any, facts: dict[str, Any]) -> dict[str, Any]:
+        """The content of ``summary.json``."""
+        raise NotImplementedError
+
+    def sounding(self) -> SoundingFacts | None:
+        """How a sequence is being recorded."""
+        return None
+
+    def progress_s(self) -> tuple[float, float | None]:
+        """What has been recorded, and what is planned."""
+        lengths = [self.limit, self.source.recording.samples if self.source.recording else None]
+        total, rate_hz = min(filter(None, lengths), default=None), self.source.sample_rate_hz
+        return self.sink.samples / rate_hz, total and total / rate_hz
+
+    def planned_end(self) -> str | None:
+        """How it ended, if it has recorded all that it was to."""
+        if self.source.recording and self.sink.samples == self.source.recording.samples:
+            return "end_of_input"
+        return "duration" if self.sink.samples == self.limit else None
 
     def announce(self, kind: str, text: str) -> None:
         """Tell whoever follows the bridge."""
@@ -117,3 +137,47 @@ class CaptureGraph(gr.top_block):
         self.sink.close()
         with contextlib.suppress(OSError):  # every write was flushed, so a full disk is known already
             self._table.close()
+
+
+class ToneGraph(CaptureGraph):
+    """Measures the tone into ``windows.csv``."""
+
+    def __init__(
+        self, source: CaptureSource, out: Path, settings: Settings, details: dict[str, Any], **more: Any
+    ) -> None:
+        gr.top_block.__init__(self, "capture")
+        self._settings = settings
+        self.metrics = metrics(
+            source.sample_rate_hz,
+            source.channels,
+            settings,
+            live=source.radio is not None,
+            on_windows=self._emit,
+            gather_s=0.0 if more.get("publisher") else _GATHER_S,
+        )
+        super().__init__(source, out, details, **more)
+        self._table = WindowsCsv(out / "windows.csv", source.channels, settings.calibrated)
+        self.msg_connect(self.metrics, "annotations", self.sink, "annotate")
+        if self.publisher:
+            self.msg_connect(self.metrics, "event", self.publisher, "in")
+
+    def _emit(self, windows: Windows) -> None:
+        if self.off_band is None and not self.source.origin.dc_in_band:
+            self.off_band = beyond_flat_band(windows.tone_hz, PASS_EDGE * self.source.sample_rate_hz)
+        if self.publisher:
+            for row in window_rows(windows):
+                self.publisher.publish("metrics", row)
+        self._table.write(windows)
+        self._table.flush()
+
+    def latest_row(self) -> dict[str, Any] | None:
+        latest = self.metrics.latest
+        return window_rows(latest)[-1] if latest else None
+
+    def judged(self, is_truncated: bool) -> tuple[Summary, list[Caution]]:
+        if is_truncated:
+            self.metrics.sounder.mark("truncated")
+        return self.metrics.summary(), self.metrics.cautions()
+
+    def document(self, summary: Summary, facts: dict[str, Any]) -> dict[str, Any]:
+        return summary_document(summary, self._settings, **facts)

@@ -34,6 +34,38 @@ class FrontEndFacts:
     clock_ok: bool | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class SoundingFacts:
+    """How a sequence is recorded, and what that lets one see.
+
+    Attributes
+    ----------
+    waveform : str
+        The sequence, in words.
+    sample_rate_hz : float
+        The recording's.
+    resolution_ns : float
+        One sample. Closer paths are told apart only at a high SNR.
+    longest_echo_ns : float
+        One period. A later echo looks early, and the order of paths is certain only within half of it.
+    burst_interval_s : float or None
+        From one burst to the next. ``None`` for a stream.
+    reason : str or None
+        Why it takes bursts, where nobody asked for them.
+    bursts, missed_bursts : int
+        Those that were recorded, and those that were late or broken, and so left out.
+    """
+
+    waveform: str
+    sample_rate_hz: float
+    resolution_ns: float
+    longest_echo_ns: float
+    burst_interval_s: float | None = None
+    reason: str | None = None
+    bursts: int = 0
+    missed_bursts: int = 0
+
+
 @dataclass(frozen=True)
 class CaptureStatus:
     """A running capture.
@@ -41,7 +73,7 @@ class CaptureStatus:
     Attributes
     ----------
     recorded_s : float
-        The length of the samples written so far.
+        The length of the samples written so far. For bursts it includes the time between them.
     total_s : float or None
         The planned length, if there is one.
     channels : int
@@ -49,13 +81,15 @@ class CaptureStatus:
     gaps, markers : int
         Breaks in the stream, and markers that were stored, so far.
     dropped_windows : int
-        Windows that the live metrics left out. Their samples are still recorded.
+        Windows, or snapshots, that the live metrics left out. Their samples are still recorded.
     row : dict or None
-        The latest row of ``windows.csv``. ``None`` before the first.
+        The latest row of ``windows.csv``, or of ``snapshots.csv``. ``None`` before the first.
     headroom_db : float or None
         The least over the channels, in the radio's latest samples. ``None`` for a replay.
     stalled : bool
         Whether samples have stopped coming for now.
+    sounding : SoundingFacts or None
+        ``None`` for the tone.
     """
 
     recorded_s: float
@@ -67,6 +101,7 @@ class CaptureStatus:
     row: dict[str, Any] | None
     headroom_db: float | None
     stalled: bool
+    sounding: SoundingFacts | None = None
 
 
 @dataclass(frozen=True)
@@ -78,25 +113,29 @@ class CaptureResult:
     path : Path
         The collection file.
     summary : Summary or None
-        ``None`` if the metrics failed.
+        ``None`` if the metrics failed, and for a sequence, whose figures are in ``document``.
     settings : dsp.Settings
-        As they were used, with the calibration's offsets.
+        As they were used, with the calibration's offsets. For a sequence, only the pair and offsets count.
     document : dict
         The content of ``summary.json``.
     samples : int
         Recorded per channel.
     gaps, lost_samples : int
-        Breaks in the stream, and the samples per channel that they lost.
+        Breaks in the stream, and the samples per channel that they lost. The time between bursts is neither.
     dropped_windows : int
-        Windows that the live metrics left out. `analyze` on the recording gives them all.
+        Windows that the live metrics left out. `analyze` on the recording gives them all. For a sequence
+        they are snapshots.
     ended : str
-        ``end_of_input``, ``duration``, ``stopped``, ``stalled``, ``read_error`` or ``write_error``.
+        ``end_of_input``, ``duration``, ``stopped``, ``stalled``, ``driver_failed``, ``read_error``,
+        ``write_error``, or ``full`` once it holds as many bursts as a recording can.
     problems : tuple of str
         A sentence for each thing that went wrong.
     radio, front_end : RadioFacts, FrontEndFacts, or None
         What the radio said and saw. ``None`` for a replay.
     cautions : tuple of Caution
         Every reason to doubt the result: the problems, and what `analyze` would say.
+    sounding : SoundingFacts or None
+        ``None`` for the tone.
     """
 
     path: Path
@@ -112,3 +151,4 @@ class CaptureResult:
     radio: RadioFacts | None
     front_end: FrontEndFacts | None
     cautions: tuple[Caution, ...] = ()
+    sounding: SoundingFacts | None = None

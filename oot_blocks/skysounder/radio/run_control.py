@@ -3,16 +3,15 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
 from typing import Any
 
 from skysounder.cautions import Caution, warn
-from skysounder.errors import DeviceError, MissingDependencyError
-from skysounder.hardware.driver import device_errors
+from skysounder.errors import MissingDependencyError
+from skysounder.hardware.apart import REMEDY, JobApart
+from skysounder.hardware.serving import Job
 
 POLL_S = 0.1
 STATUS_INTERVAL_S = 0.25
-_START_TIMEOUT_S = 30.0
 _HALT_TIMEOUT_S = 15.0
 
 
@@ -53,31 +52,13 @@ def require_gnuradio(job: str, otherwise: str = "") -> None:
         ) from error
 
 
-def launch(graph: Any, name: str) -> None:
-    """Start the flowgraph of the radio ``name``. If this raises, leave the graph alone: ``stop()`` may hang.
-
-    gr-uhd makes its stream in a block's thread. If that fails, GNU Radio logs it and waits for good.
-    """
-    started: Future[None] = Future()
-
-    def start() -> None:
-        try:
-            started.set_result(graph.start())
-        except Exception as error:  # noqa: BLE001 (raised again below)
-            started.set_exception(error)
-
-    threading.Thread(target=start, name="skysounder-launch", daemon=True).start()
-    if not wait([started], _START_TIMEOUT_S).done:
-        raise DeviceError(
-            f"radio '{name}': it opened but its stream did not start",
-            remedy="stop any other program that uses it, restart it and try again",
-        )
-    with device_errors(name):
-        started.result()
+def driver_failure(job: Job | JobApart, outcome: str) -> Caution:
+    """The problem of a run whose driver failed, which had this ``outcome``."""
+    return Caution("driver_failed", f"radio '{job.name}': {job.failure}; {outcome}", REMEDY)
 
 
 def halt(graph: Any) -> bool:
-    """Stop a flowgraph. ``False`` if a block does not return, as when the radio has gone from the network."""
+    """Stop a flowgraph. ``False`` if a block does not return, as when a disk hangs."""
     graph.stop()
     waiter = threading.Thread(target=graph.wait, name="skysounder-halt", daemon=True)
     waiter.start()

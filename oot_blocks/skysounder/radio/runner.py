@@ -4,7 +4,6 @@ import contextlib
 import time
 from collections.abc import Callable
 
-from skysounder.analysis.results import window_rows
 from skysounder.cautions import Caution, warn
 from skysounder.hardware.watch import ClockCheck, Watchdog
 from skysounder.radio.graph import CaptureGraph
@@ -43,6 +42,7 @@ class Runner:
                 self._look()
                 if radio and self._idle_s > radio.settings.stall_timeout_s:
                     ended = "stalled"
+        has_failed = bool(radio and radio.job.failure)
         graph.end_stream()
         patience = time.monotonic() + _END_OF_STREAM_S
         while not graph.finished() and not (time.monotonic() > patience and graph.drained()):
@@ -53,10 +53,8 @@ class Runner:
             return "write_error"
         if not radio and graph.source.block.error:
             return "read_error"
-        if graph.source.recording and graph.sink.samples == graph.source.recording.samples:
-            return "end_of_input"
         # A radio's stream has no end of its own, so one that ended has failed.
-        return "duration" if graph.sink.samples == graph.limit else ended or "stalled"
+        return graph.planned_end() or ended or ("driver_failed" if has_failed else "stalled")
 
     def _store_marks(self) -> None:
         for text in self._control.take_marks():
@@ -66,18 +64,25 @@ class Runner:
 
     def _look(self) -> None:
         graph, sink, radio = self._graph, self._graph.sink, self._graph.source.radio
-        if sink.gaps > self._gaps:
+        sounding = graph.sounding()
+        interval_s = sounding and sounding.burst_interval_s
+        if sink.gaps > self._gaps and not interval_s:
             lost_s = (sink.lost_samples - self._lost_samples) / graph.source.sample_rate_hz
             self._gaps, self._lost_samples = sink.gaps, sink.lost_samples
             graph.announce("overflow", f"a gap of {lost_s:.3f} s")
         if radio:
             # A slow disk also stops the stream, but then samples are waiting for it.
-            idle_s = self._watchdog.idle_s(radio.samples + sink.samples)
-            self._idle_s = idle_s if sink.samples >= radio.samples else 0.0
-            self._judge_clock(radio.clock)
-            if any(meter.clipped for meter in radio.meters):
-                text = "the receiver is clipping, which makes K read high"
+            idle_s = self._watchdog.idle_s(radio.inbox.batches + sink.samples)
+            idle_s -= 2 * (interval_s or 0)  # one burst may be missed
+            self._idle_s = idle_s if sink.samples >= graph.source.block.samples else 0.0
+            self._judge_clock(radio.inbox.clock)
+            if any(meter.clipped for meter in radio.inbox.meters):
+                text = (
+                    f"the receiver is clipping, which makes {'false echoes' if sounding else 'K read high'}"
+                )
                 self._once("clipped", Caution("clipped", text, "lower the gain"))
+        if graph.off_band:
+            self._once("tone_at_edge", graph.off_band)
         self._report(self._status)
 
     def _judge_clock(self, clock: ClockCheck) -> None:
@@ -99,19 +104,17 @@ class Runner:
             warn(caution)
 
     def _status(self) -> CaptureStatus:
-        graph, source, latest = self._graph, self._graph.source, self._graph.metrics.latest
-        lengths = [graph.limit, source.recording.samples if source.recording else None]
-        total = min(filter(None, lengths), default=None)
+        graph, source = self._graph, self._graph.source
         return CaptureStatus(
-            recorded_s=graph.sink.samples / source.sample_rate_hz,
-            total_s=total and total / source.sample_rate_hz,
+            *graph.progress_s(),
             channels=source.channels,
-            gaps=graph.sink.gaps,
+            gaps=graph.counts()["gaps"],
             dropped_windows=graph.metrics.dropped_windows,
             markers=self.markers,
-            row=window_rows(latest)[-1] if latest else None,
-            headroom_db=-max(meter.latest_peak_dbfs for meter in source.radio.meters)
+            row=graph.latest_row(),
+            headroom_db=-max(meter.latest_peak_dbfs for meter in source.radio.inbox.meters)
             if source.radio
             else None,
             stalled=self._idle_s > _STALL_SHOWN_S,
+            sounding=graph.sounding(),
         )

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skysounder.analysis.judging import Origin
-from skysounder.analysis.streaming import doubt_width
-from skysounder.blocks.e312_source import e312_source
+from skysounder.blocks._runtime.relays import receiver_relay
 from skysounder.blocks.sigmf_source import sigmf_source
-from skysounder.hardware.settings import ReceiverSettings
+from skysounder.hardware.receiving import OpenReceiver
 from skysounder.recording import Recording, Setup
 
 _CREDITS = ("core:author", "core:geolocation", "core:hw", "core:license")
@@ -27,25 +26,31 @@ class CaptureSource:
     origin: Origin
 
     @property
-    def radio(self) -> e312_source | None:
-        return None if self.recording else self.block
+    def radio(self) -> OpenReceiver | None:
+        return None if self.recording else self.block.receiver
+
+    @property
+    def frequency_hz(self) -> float | None:
+        return self.recording.frequency_hz if self.recording else self.details["frequency_hz"]
 
     @property
     def recording(self) -> Recording | None:
         return self.setup if isinstance(self.setup, Recording) else None
 
 
-def from_radio(settings: ReceiverSettings) -> CaptureSource:
-    """Open the radio."""
-    block = e312_source(settings)
-    facts = block.facts
+def from_radio(receiver: OpenReceiver) -> CaptureSource:
+    """Record a radio that is open."""
+    settings, facts = receiver.settings, receiver.facts
+    hardware = (
+        "USRP " * (facts.driver == "uhd") + str(facts.model) + f", serial {facts.serial}" * bool(facts.serial)
+    )
     return CaptureSource(
-        block,
-        name=settings.uhd_args,
+        receiver_relay(receiver),
+        name=receiver.job.name,
         sample_rate_hz=settings.sample_rate_hz,
         channels=settings.channels,
         details={"frequency_hz": settings.frequency_hz},
-        fields={"radio": facts, "core:hw": f"USRP {facts.model}, serial {facts.serial}"},
+        fields={"radio": facts, "core:hw": hardware},
         setup=replace(Setup.of_radio(vars(facts), settings.channels), sample_rate_hz=settings.sample_rate_hz),
         origin=Origin(dc_in_band=False),
     )
@@ -53,7 +58,6 @@ def from_radio(settings: ReceiverSettings) -> CaptureSource:
 
 def from_recording(recording: Recording, realtime: bool, limit: int | None) -> CaptureSource:
     """Replay a recording. The copy keeps its credit, its radio's settings and its mark as simulated."""
-    doubt_width(recording)
     fields = {name: value for name in _CREDITS if (value := recording.metadata["global"].get(name))}
     if not isinstance(fields.get("core:geolocation"), dict):
         fields.pop("core:geolocation", None)  # other tools' spellings would make the copy invalid
@@ -64,6 +68,8 @@ def from_recording(recording: Recording, realtime: bool, limit: int | None) -> C
     if isinstance(front_end := recording.fields.get("front_end"), dict):
         # A wrong clock holds for the copy too. The levels may come from a part that is cut off.
         fields["front_end"] = {name: front_end.get(name) for name in ("rate_ratio", "clock_ok")}
+    if isinstance(bursts := recording.fields.get("bursts"), dict):
+        fields["bursts"] = bursts
     return CaptureSource(
         sigmf_source(recording, realtime=realtime, duration_s=limit and limit / recording.sample_rate_hz),
         name=recording.path.name,

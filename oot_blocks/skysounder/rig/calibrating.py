@@ -13,7 +13,15 @@ from skysounder.checks import listed, one_each, one_of, within
 from skysounder.errors import DeviceError, InputError
 from skysounder.hardware.settings import RadioSettings, check_gain
 from skysounder.radio import Control, ReceiverSettings, TransmitterSettings, transmit
-from skysounder.recording import Calibration, Feed, Point, Recording, load_calibration, save_calibration
+from skysounder.recording import (
+    Calibration,
+    Feed,
+    Point,
+    Recording,
+    Setup,
+    load_calibration,
+    save_calibration,
+)
 from skysounder.recording.calibration import TABLES
 from skysounder.recording.reader import as_recording
 from skysounder.recording.stated_setup import complete_setup
@@ -254,7 +262,12 @@ class Bench:
         receiver = replace(receiver, time_source="host")
         setups = [replace(receiver, gain_db=(gain_db,)) for gain_db in listed(sweep_db)] or [receiver]
         points = self._sweep(step, setups, port_dbm, progress)
-        if step == "imbalance" and receiver.channels == 2 and swap_cables and swap_cables():
+        if (
+            step == "imbalance"
+            and {point.channel for point in points} == {1}
+            and swap_cables
+            and swap_cables()
+        ):
             points += self._sweep(step, setups, None, progress)
         self._add(step, points)
 
@@ -384,4 +397,5 @@ def _while_sending(settings: TransmitterSettings, read_dbm: Callable[[float], fl
             f"the tone ended after {settings.duration_s:g} s, before the reading; do this step again"
         )
     radio = result.radio
-    return transmitter_point(radio.gains_db[0], power_dbm, settings.frequency_hz, serial=radio.serial)
+    serial = Setup.of_radio(vars(radio), 1).serial
+    return transmitter_point(radio.gains_db[0], power_dbm, settings.frequency_hz, serial=serial)

@@ -71,7 +71,7 @@ def check_disk(out: Path | None, sample_rate_hz: float, channels: int, flight_s:
     detail = f"{free_bytes(existing) / 1e9:.2f} GB free: {room}, for a flight of {flight_s / 60:.3g} min"
     if status != "no_go" and _is_in_memory(existing):
         status, detail = "warn", f"{folder} is in memory, so it is lost at power-off"
-        remedy = "record to a real disk; on an E312 use /data"
+        remedy = "record to a real disk" + (", such as /data" if read_battery() else "")
     return Check("disk", status, detail, None if status == "go" else remedy, value=room_s, unit="s")
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from skysounder.analysis.judging import SAME_TONE_SHARE, is_ruined_by_bursts
 from skysounder.checks import within
+from skysounder.hardware.models import find_model
 from skysounder.hardware.plan import PASS_EDGE
 from skysounder.recording import Calibration
 from skysounder.rig.observation import Observation
@@ -48,7 +49,7 @@ class Limits:
         within("min_headroom_db", self.min_headroom_db, 0, 60, "dB")
 
 
-def _check(
+def judged(
     name: str,
     status: Status,
     detail: str,
@@ -68,7 +69,9 @@ def _samples(seen: Observation) -> Iterator[Check]:
         yield Check(
             "samples", "no_go", "some are NaN or infinite", "check the datatype, or restart the radio"
         )
-    elif "truncated" in summary.flags and not seen.problems:
+    elif not seen.problems and (
+        "truncated" in summary.flags or any(caution.code == "radio_failed" for caution in seen.cautions)
+    ):
         yield Check("samples", "warn", "the recording was cut off", "find out why before the next flight")
     elif not seen.problems:
         yield Check("samples", "go", f"{summary.samples / summary.sample_rate_hz:.1f} s on each channel")
@@ -77,11 +80,14 @@ def _samples(seen: Observation) -> Iterator[Check]:
 def _tones(seen: Observation) -> Iterator[Check]:
     present = ["no_tone" not in c.flags and c.tone_hz is not None for c in seen.summary.channels]
     remedy = "start the transmitter, and check its frequency and both antennas"
+    if search_rate_hz := find_model(seen.device_args or "").search_rate_hz:
+        remedy += "; either radio may be far off frequency, so look once with "
+        remedy += f"--sample-rate-hz {search_rate_hz:.0f}"
     if any(present):
         remedy = "check this channel's cable, antenna and port; swap the cables to find which is at fault"
     for index, channel in enumerate(seen.summary.channels):
         if present[index] and channel.rss_dbfs is not None:
-            yield _check("tone", "go", f"{channel.rss_dbfs:.1f} dBFS", "", (channel.rss_dbfs, "dBFS"), index)
+            yield judged("tone", "go", f"{channel.rss_dbfs:.1f} dBFS", "", (channel.rss_dbfs, "dBFS"), index)
         else:
             yield Check("tone", "no_go", "none above the noise", remedy, index)
 
@@ -96,13 +102,21 @@ def _offset(seen: Observation) -> Check:
         return Check("offset", "no_go", detail, "one is a spur or an interferer: check its cable, or retune")
     if seen.may_be_dc(worst_hz):
         remedy = "switch the transmitter off to see whether it stays, and tune beside the tone"
-        return _check("offset", "warn", "0 Hz, where DC looks the same as a tone", remedy, (worst_hz, "Hz"))
+        return judged("offset", "warn", "0 Hz, where DC looks the same as a tone", remedy, (worst_hz, "Hz"))
     flat_hz = PASS_EDGE * rate_hz
     status = graded(flat_hz - abs(worst_hz), 0.0, DRIFT_SHARE * rate_hz)
     remedy = f"change the receiver's --frequency-hz by {worst_hz:+.0f} Hz"
     if seen.setup.frequency_hz:
         remedy = f"give the receiver --frequency-hz {seen.setup.frequency_hz + worst_hz:.0f}"
-    return _check("offset", status, f"{worst_hz:+.0f} Hz, of {flat_hz:.0f} allowed", remedy, (worst_hz, "Hz"))
+    if abs(worst_hz) > flat_hz:
+        folded_hz = worst_hz - math.copysign(rate_hz, worst_hz)
+        other = (
+            f"{seen.setup.frequency_hz + folded_hz:.0f}"
+            if seen.setup.frequency_hz
+            else f"{folded_hz:+.0f} Hz"
+        )
+        remedy += f"; if the tone is then gone, it was folded over the band's edge, so try {other}"
+    return judged("offset", status, f"{worst_hz:+.0f} Hz, of {flat_hz:.0f} allowed", remedy, (worst_hz, "Hz"))
 
 
 def _snr(seen: Observation, min_snr_db: float) -> Iterator[Check]:
@@ -113,21 +127,21 @@ def _snr(seen: Observation, min_snr_db: float) -> Iterator[Check]:
         status = graded(channel.snr_db, min_snr_db, min_snr_db + SNR_MARGIN_DB)
         detail = f"{channel.snr_db:.1f} dB" + ("" if status == "go" else ", which also caps the raw K")
         remedy = "raise the transmit power or the receive gain, and check the antenna"
-        yield _check("snr", status, detail, remedy, (channel.snr_db, "dB"), index)
+        yield judged("snr", status, detail, remedy, (channel.snr_db, "dB"), index)
 
 
-def _headroom(seen: Observation, min_headroom_db: float) -> Iterator[Check]:
+def check_headroom(seen: Observation, are_clipped: Sequence[bool], min_headroom_db: float) -> Iterator[Check]:
     wanted_db = min_headroom_db + HEADROOM_MARGIN_DB
-    for index, (channel, peak_dbfs) in enumerate(zip(seen.summary.channels, seen.peak_dbfs, strict=True)):
-        if "clipped" in channel.flags:
+    for index, (is_clipped, peak_dbfs) in enumerate(zip(are_clipped, seen.peak_dbfs, strict=True)):
+        if is_clipped:
             remedy = f"lower the gain by at least {math.ceil(wanted_db)} dB, and check again"
-            yield _check("headroom", "no_go", "clipped", remedy, (0.0, "dB"), index)
+            yield judged("headroom", "no_go", "clipped", remedy, (0.0, "dB"), index)
         elif peak_dbfs is None or not math.isfinite(peak_dbfs):
             yield Check("headroom", "unknown", "the full scale or the peak is unknown", channel=index)
         else:
             status = graded(-peak_dbfs, min_headroom_db, wanted_db)
             remedy = f"lower the gain by {math.ceil(wanted_db + peak_dbfs)} dB"
-            yield _check("headroom", status, f"{-peak_dbfs:.1f} dB", remedy, (-peak_dbfs, "dB"), index)
+            yield judged("headroom", status, f"{-peak_dbfs:.1f} dB", remedy, (-peak_dbfs, "dB"), index)
 
 
 def _dc(seen: Observation) -> Check:
@@ -139,7 +153,7 @@ def _dc(seen: Observation) -> Check:
     status = graded(-seen.hidden_dc_dbfs, -math.inf, -MAX_HIDDEN_DC_DBFS)
     detail = f"{seen.hidden_dc_dbfs:.1f} dBFS before the filter"
     remedy = "it takes headroom: leave dc_tracking on, and lower the gain or restart the radio"
-    return _check("dc", status, detail, remedy, (seen.hidden_dc_dbfs, "dBFS"))
+    return judged("dc", status, detail, remedy, (seen.hidden_dc_dbfs, "dBFS"))
 
 
 def _interference(seen: Observation) -> Check:
@@ -149,7 +163,7 @@ def _interference(seen: Observation) -> Check:
         detail = detail if hit else "weak bursts throughout"
         remedy = "try another frequency, move the drone's own radios, and check the cables"
         status: Status = "no_go" if any(map(is_ruined_by_bursts, seen.summary.channels)) else "warn"
-        return _check("interference", status, detail, remedy, (hit, "windows"))
+        return judged("interference", status, detail, remedy, (hit, "windows"))
     if "dc_spur" in seen.summary.flags:
         return Check("interference", "unknown", "cannot be told from the line at 0 Hz")
     if "modulated" not in seen.summary.flags:
@@ -158,37 +172,39 @@ def _interference(seen: Observation) -> Check:
     return Check("interference", "warn", "a second signal or a periodic fading beats with the tone", remedy)
 
 
-def _overflows(seen: Observation) -> Check:
-    remedy = "close other programs; in network mode check the cable, or lower radio_rate_hz"
+def check_overflows(seen: Observation) -> Check:
+    remedy = find_model(seen.device_args or "").overflow_remedy
     if seen.gaps:
         detail = f"{seen.gaps}, which lost {seen.lost_samples / seen.summary.sample_rate_hz:.3f} s"
-        return _check("overflows", "no_go", detail, remedy, (seen.gaps, "gaps"))
+        return judged("overflows", "no_go", detail, remedy, (seen.gaps, "gaps"))
     if seen.dropped_windows:
         detail = f"none, but the live metrics dropped {seen.dropped_windows} windows"
-        return _check("overflows", "warn", detail, "close other programs; analyze recovers them", (0, "gaps"))
-    return _check("overflows", "go", "none", remedy, (0, "gaps"))
+        return judged("overflows", "warn", detail, "close other programs; analyze recovers them", (0, "gaps"))
+    return judged("overflows", "go", "none", remedy, (0, "gaps"))
 
 
 def _lock(name: str, locked: bool | None, failure: Status, remedy: str, live: bool) -> Check:
     if locked is None:
         return Check(name, "unknown", "the radio has no such sensor" if live else "not in the recording")
-    return _check(name, "go" if locked else failure, "locked" if locked else "not locked", remedy)
+    return judged(name, "go" if locked else failure, "locked" if locked else "not locked", remedy)
 
 
 def _sample_clock(seen: Observation) -> Check:
     if seen.rate_ok is None or seen.rate_ratio is None:
         return Check("rate", "unknown", "needs a --duration of 4 s" if seen.live else "not in the recording")
-    return _check(
+    return judged(
         "rate",
         "go" if seen.rate_ok else "no_go",
         f"{seen.rate_ratio:.3f} of the stated rate, by the host's clock",
-        "the radio does not run at the rate that it reports: use a radio_rate_hz of 1.024e6",
+        "the radio does not run at the rate that it reports: leave radio_rate_hz at its default",
         (seen.rate_ratio, "ratio"),
     )
 
 
 def _clock(seen: Observation) -> Check:
-    start_ns, remedy = seen.summary.start_utc_ns, "wait for GPS lock, or set the host's clock to UTC"
+    start_ns, remedy = seen.summary.start_utc_ns, "set the host's clock to UTC"
+    if seen.gps_locked is not None:
+        remedy = f"wait for GPS lock, or {remedy}"
     if start_ns is None:
         return Check(
             "clock", "no_go" if seen.live else "warn", "no date, so no flight log can be joined", remedy
@@ -197,12 +213,26 @@ def _clock(seen: Observation) -> Check:
     detail = format_utc(start_ns, 0) + source
     if seen.live and start_ns < EARLIEST_LIVE_UTC_NS:
         return Check("clock", "no_go", f"{detail}, which is long past", remedy)
+    if seen.time_doubt:
+        remedy = "restart the radio, and leave its master clock to SkySounder"
+        return Check("clock", "no_go" if seen.live else "warn", f"{detail}; {seen.time_doubt}", remedy)
     if abs(seen.host_minus_radio_s or 0.0) > MAX_CLOCK_DIFFERENCE_S:
         detail += f"; the host's is {seen.host_minus_radio_s:+.0f} s off"
         return Check(
             "clock", "warn", detail, "set the host's clock: markers use it, and so would a start without GPS"
         )
     return Check("clock", "go", detail)
+
+
+def check_locks_and_clocks(seen: Observation) -> list[Check]:
+    """What holds for the tone and for a sequence alike."""
+    no_gps = "wait under open sky, or trust the host's clock"
+    return [
+        _lock("lo_lock", seen.lo_locked, "no_go", "check the frequency, and restart the radio", seen.live),
+        _lock("gps_lock", seen.gps_locked, "warn", no_gps, seen.live),
+        _sample_clock(seen),
+        _clock(seen),
+    ]
 
 
 def check_receiver(seen: Observation, *, limits: Limits | None = None) -> list[Check]:
@@ -222,20 +252,16 @@ def check_receiver(seen: Observation, *, limits: Limits | None = None) -> list[C
         ``lo_lock``, ``gps_lock``, ``rate`` and ``clock``. Tone, SNR and headroom have one for each channel.
     """
     limits = limits or Limits()
-    no_gps = "wait under open sky, or trust the host's clock"
     return [
         *_samples(seen),
         *_tones(seen),
         _offset(seen),
         *_snr(seen, limits.min_snr_db),
-        *_headroom(seen, limits.min_headroom_db),
+        *check_headroom(seen, ["clipped" in c.flags for c in seen.summary.channels], limits.min_headroom_db),
         _dc(seen),
         _interference(seen),
-        _overflows(seen),
-        _lock("lo_lock", seen.lo_locked, "no_go", "check the frequency, and restart the radio", seen.live),
-        _lock("gps_lock", seen.gps_locked, "warn", no_gps, seen.live),
-        _sample_clock(seen),
-        _clock(seen),
+        check_overflows(seen),
+        *check_locks_and_clocks(seen),
     ]
 
 
@@ -246,10 +272,10 @@ def _noise(seen: Observation, calibration: Calibration) -> Iterator[Check]:
             rise_db = channel.noise_dbfs - bench_dbfs
             status = graded(-rise_db, -math.inf, -MAX_NOISE_RISE_DB)
             remedy = "something else is transmitting: try another frequency, or move the drone's own radios"
-            yield _check("noise", status, f"{rise_db:+.1f} dB on the bench's", remedy, (rise_db, "dB"), index)
+            yield judged("noise", status, f"{rise_db:+.1f} dB on the bench's", remedy, (rise_db, "dB"), index)
 
 
-def _coverage(seen: Observation, calibration: Calibration | None, pair: Sequence[int]) -> Check:
+def check_coverage(seen: Observation, calibration: Calibration | None, pair: Sequence[int]) -> Check:
     name, gains = "calibration", set(seen.setup.gains_db or ())
     if calibration is None or calibration.nominal:
         detail = "none, so levels are in dBFS" if calibration is None else "nominal, so dBm are not measured"
@@ -291,4 +317,4 @@ def check_calibration(
         ``calibration``, then ``noise`` for each channel that has a bench value. Noise that has risen by more
         than 6 dB is a warning.
     """
-    return [_coverage(seen, calibration, pair), *(_noise(seen, calibration) if calibration else ())]
+    return [check_coverage(seen, calibration, pair), *(_noise(seen, calibration) if calibration else ())]

@@ -1,16 +1,20 @@
-"""Makes UHD refuse to open or look for a device, since its discovery broadcasts on the network.
+"""Makes UHD and SoapySDR refuse to open or look for a device, since discovery broadcasts on the network.
 
-Python loads this file at start-up in every process that a test starts. It patches UHD's modules as they are
-imported, because importing both here would fail on Debian.
+Python loads this file at start-up in every process that a test starts. It patches the drivers' modules as
+they are imported, because importing UHD's two here would fail on Debian. It stands aside only for a virtual
+radio, in a namespace that has nothing but loopback.
 """
 
 import importlib.abc
 import importlib.machinery
+import os
+import socket
 import sys
 
 # Extension modules, and the names in them that reach a device.
 DOORS = {
     "gnuradio.uhd.uhd_python": ("usrp_source", "usrp_sink", "amsg_source", "rfnoc_graph", "find"),
+    "gnuradio.soapy.soapy_python": ("source", "sink"),
     "uhd.libpyuhd": (
         "find",
         "usrp.multi_usrp",
@@ -62,7 +66,11 @@ class Finder(importlib.abc.MetaPathFinder):
         return spec
 
 
-if not any(getattr(finder, "is_guard", False) for finder in sys.meta_path):
+def is_isolated():
+    return "VIRTUAL_RADIO" in os.environ and [name for _, name in socket.if_nameindex()] == ["lo"]
+
+
+if not is_isolated() and not any(getattr(finder, "is_guard", False) for finder in sys.meta_path):
     sys.meta_path.insert(0, Finder())
     for loaded in DOORS.keys() & sys.modules.keys():
         shut(sys.modules[loaded])
