@@ -53,11 +53,9 @@ templates:
 documentation: |-
   Chooses the beam pair to fix from each sweep, as 'skysounder select' does.
 
-  in: 'sweep' messages, with the lists tx_beam, rx_beam and pRx (dBm) or path_loss (dB), and optionally the
-  drone's displacement x_m, y_m and z_m. Other topics are ignored.
+  in: 'sweep' messages, with the lists tx_beam, rx_beam and pRx (dBm) or path_loss (dB), and optionally the drone's displacement x_m, y_m and z_m. Other topics are ignored.
 
-  out: a 'beam' message with tx_beam, rx_beam, tx_deg, rx_deg and the fitted offsets. Send it through a Bridge Sink
-  to 'skysounder controller --method external', which fixes that pair.
+  out: a 'beam' message with tx_beam, rx_beam, tx_deg, rx_deg and the fitted offsets. Send it through a Bridge Sink to 'skysounder controller --method external', which fixes that pair.
 
   Distance: used when the sweep has no distance_m of its own.
 

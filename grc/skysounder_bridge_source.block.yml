@@ -34,11 +34,9 @@ templates:
   make: skysounder.blocks.bridge_source(${endpoint}, topics=${topics}, keys=${keys}, insecure=${insecure})
 
 documentation: |-
-  Receives from a bridge publisher, such as 'skysounder controller'. The publisher may start later, stop and
-  restart. Junk, oversized messages and floods are counted and dropped.
+  Receives from a bridge publisher, such as 'skysounder controller'. The publisher may start later, stop and restart. Junk, oversized messages and floods are counted and dropped.
 
-  out: one PMT dictionary per message, with its fields and its 'topic'. Connect it to Bridge Tagger, Beam Selector
-  and Hover Loss Model; each takes the topics that it knows.
+  out: one PMT dictionary per message, with its fields and its 'topic'. Connect it to Bridge Tagger, Beam Selector and Hover Loss Model; each takes the topics that it knows.
 
   Topics: any of metrics, position, sweep, beam, event and heartbeat.
 

@@ -30,14 +30,11 @@ templates:
   make: skysounder.blocks.bridge_tagger(${sample_rate_hz}, ${channels})
 
 documentation: |-
-  Passes samples on unchanged, and turns position, sweep and beam messages into tags on stream 0. Put it right
-  before the SigMF Sink, which stores them as annotations.
+  Passes samples on unchanged, and turns position, sweep and beam messages into tags on stream 0. Put it right before the SigMF Sink, which stores them as annotations.
 
-  A message belongs to its 'sample_start'; else to its 'time_utc', read against the stream's rx_time tags; else,
-  if the two clocks differ, to its arrival less its age; else to its arrival.
+  A message belongs to its 'sample_start'; else to its 'time_utc', read against the stream's rx_time tags; else, if the two clocks differ, to its arrival less its age; else to its arrival.
 
-  A tag's key is the topic. Its value is the message, with the true 'sample_start' and the rule as 'placed_by'.
-  If that sample has passed, the tag sits on the next one, and the annotation is still on the true one.
+  A tag's key is the topic. Its value is the message, with the true 'sample_start' and the rule as 'placed_by'. If that sample has passed, the tag sits on the next one, and the annotation is still on the true one.
 
   Every position is tagged, but in the long run only one a second is annotated.
 

@@ -30,6 +30,8 @@ templates:
 documentation: |-
   Writes each dictionary message as a row. The first message's keys are the columns, so the CW Metrics block gives windows.csv.
 
+  RSS, K-Factor, XPD and Envelope Correlation may share one sink, and then give one row per window. Give each RSS and each K-Factor its own Channel number.
+
   Rows are written at once, and no file is overwritten: a second run writes windows-2.csv, or is refused.
 
 file_format: 1

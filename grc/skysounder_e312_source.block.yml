@@ -71,7 +71,7 @@ templates:
   - set_gain_db(${gain_db})
 
 documentation: |-
-  A USRP E312, or another UHD radio, set up to receive the sounding tone. It has not been tried on hardware.
+  A USRP E312, set up to receive the sounding tone. For other radios, use Radio Source. It has not been tried on hardware.
 
   The radio runs at fixed gain with its AGC off, tuned below the tone. This block mixes the tone to the middle of the band and decimates. At 32 kS/s it is flat to 0.1 dB over 12 kHz either side, and DC and the image are at least 60 dB down.
 

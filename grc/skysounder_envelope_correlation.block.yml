@@ -19,7 +19,8 @@ inputs:
 - {domain: stream, dtype: complex, label: b}
 
 outputs:
-- {domain: stream, dtype: float, label: rho}
+- {domain: stream, dtype: float, label: rho, optional: true}
+- {domain: message, id: metrics, optional: true}
 
 asserts:
 - ${32 <= window <= 4194304}
@@ -36,6 +37,8 @@ documentation: |-
   Pearson's correlation of |a| and |b|, from -1 to 1, one value per window. A steady envelope gives NaN.
 
   Noise pulls it towards 0. 'skysounder analyze' gives the pooled and the noise-corrected value.
+
+  metrics: a message per window with its place, its time and rho. Connect a CSV Sink or a Bridge Sink. Blocks that share a sink give one row per window. Either output may be left open.
 
   Windows restart after a gap in rx_time or a new rx_freq, and a tag stays with the window that holds it. A sample rate of 0 takes the rate from the rx_rate tag; give the rate if the stream was resampled since.
 

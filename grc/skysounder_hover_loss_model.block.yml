@@ -54,14 +54,11 @@ templates:
         frequency_hz=${frequency_hz}, eirp_dbm=${eirp_dbm}, noise_dbm=${noise_dbm})
 
 documentation: |-
-  Predicts the loss and the 802.11ad rate of a 60 GHz link from a hovering drone, as 'skysounder hover-loss' does.
-  It needs SciPy, so it does not run on the radio.
+  Predicts the loss and the 802.11ad rate of a 60 GHz link from a hovering drone, as 'skysounder hover-loss' does. It needs SciPy, so it does not run on the radio.
 
-  in: a 'beam' message (tx_deg, rx_deg, and optionally tx_offset_deg, rx_offset_deg and distance_m) sets the
-  pair, which is aligned at 0 degrees until then. A 'position' message gives the displacement x_m, y_m and z_m.
+  in: a 'beam' message (tx_deg, rx_deg, and optionally tx_offset_deg, rx_offset_deg and distance_m) sets the pair, which is aligned at 0 degrees until then. A 'position' message gives the displacement x_m, y_m and z_m.
 
-  out: an event of kind 'prediction' for each, with the long-run predicted_loss_db, its 5 % and 95 % points and
-  predicted_rate_mbps. A position adds loss_now_db and rate_now_mbps.
+  out: an event of kind 'prediction' for each, with the long-run predicted_loss_db, its 5 % and 95 % points and predicted_rate_mbps. A position adds loss_now_db and rate_now_mbps.
 
   Airframe loss: belongs to one mounting. 9.5 dB was measured on a DJI M600; others show almost none.
 

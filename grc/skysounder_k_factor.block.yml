@@ -19,22 +19,28 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: channel
+  label: Channel
+  dtype: int
+  default: '0'
 
 inputs:
 - {domain: stream, dtype: complex}
 
 outputs:
-- {domain: stream, dtype: float, label: dB}
+- {domain: stream, dtype: float, label: dB, optional: true}
+- {domain: message, id: metrics, optional: true}
 
 asserts:
 - ${32 <= window <= 4194304}
 - ${method in ('mle', 'iq', 'moment')}
 - ${sample_rate_hz >= 0}
+- ${0 <= channel <= 63}
 
 templates:
   imports: import skysounder.blocks
   make: |-
-    skysounder.blocks.k_factor(${window}, method=${method}, sample_rate_hz=${sample_rate_hz} or None)
+    skysounder.blocks.k_factor(${window}, method=${method}, sample_rate_hz=${sample_rate_hz} or None, channel=${channel})
   callbacks:
   - set_window(${window})
   - set_method(${method})
@@ -47,6 +53,8 @@ documentation: |-
   moment: from the variance of the power.
 
   These are raw values. Noise counts as scatter, so K cannot read above the SNR, and a window shorter than the fading reads too high. 'skysounder analyze' gives the pooled and the noise-corrected K.
+
+  metrics: a message per window with its place, its time and k_db_N, where N is Channel. Connect a CSV Sink or a Bridge Sink. Blocks that share a sink give one row per window. Either output may be left open.
 
   Windows restart after a gap in rx_time or a new rx_freq, and a tag stays with the window that holds it. A sample rate of 0 takes the rate from the rx_rate tag; give the rate if the stream was resampled since.
 

@@ -79,13 +79,20 @@ templates:
             dbm_offset_db=numpy.atleast_1d((${dbm_offset_db})).tolist() or None,
             xpd_offset_db=${xpd_offset_db}),
         live=${live})
+  callbacks:
+  - set_window(${window})
+  - set_k_method(${k_method})
+  - set_dbm_offset_db((${dbm_offset_db}))
+  - set_xpd_offset_db(${xpd_offset_db})
 
 documentation: |-
   RSS, K-factor, SNR and tone frequency of each channel, with XPD, envelope correlation and flags. The values are those of 'skysounder analyze'.
 
   metrics: a dictionary per window, with the names of windows.csv. Connect a CSV Sink or a Bridge Sink.
   annotations: runs of flagged windows. Connect the SigMF Sink's 'annotate' port.
-  event: a dictionary when windows were dropped or something failed, and every 5 s while there are cautions.
+  event: a dictionary when the window changed, windows were dropped or something failed, and every 2 s while there are cautions.
+
+  The window, the K method and the offsets follow a slider while the flowgraph runs.
 
   A failure here never stops the stream. With a radio choose 'Drop windows', so that slow metrics cannot hold up the recorder.
 

@@ -32,14 +32,14 @@ parameters:
 - id: radio_rate_hz
   label: Radio rate (S/s)
   dtype: real
-  default: '1.024e6'
+  default: '0'
   hide: part
 
 asserts:
 - ${ 1e6 <= frequency_hz <= 1e11 }
 - ${ 0 <= gain_db <= 100 }
 - ${ 0.01 <= duration_s <= 14400 }
-- ${ radio_rate_hz >= 220e3 }
+- ${ radio_rate_hz == 0 or radio_rate_hz >= 220e3 }
 
 templates:
   imports: import skysounder.blocks
@@ -59,13 +59,15 @@ templates:
   - set_enabled(${enabled})
 
 documentation: |-
-  Sends the sounding tone from the TX/RX port of side A of a USRP E312, or from another UHD radio. It has not been tried on hardware. You need permission to transmit on your frequency.
+  Sends the sounding tone from a USRP, a HackRF or a Pluto. On a USRP it leaves the TX/RX port of side A. It has not been tried on hardware. You need permission to transmit on your frequency.
 
   Transmit: the tone is off, and the gain at its lowest, until this is true.
-  Address: leave it empty on the radio itself, and give the radio's IP address from a host.
+  Device arguments: such as type=e3xx, type=b200, driver=hackrf or driver=plutosdr.
+  Address: only for a radio on a network. Leave it empty on an E312 itself.
   Tone: the frequency on the air. The oscillator sits a quarter of the radio rate above it, so its leakage misses the receiver's band.
   Gain: 0 to 89.75 dB on an E312. It is not a power: 'skysounder calibrate' measures dBm against gain.
   Time limit: counted from the flowgraph's start, whether the tone is on or not. At most four hours.
+  Radio rate: 0 is one that suits the radio.
 
   An E312 takes at most -15 dBm at its input. Never join two radios by cable without 40 dB of attenuation.
 

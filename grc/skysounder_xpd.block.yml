@@ -23,7 +23,8 @@ inputs:
 - {domain: stream, dtype: complex, label: cross}
 
 outputs:
-- {domain: stream, dtype: float, label: dB}
+- {domain: stream, dtype: float, label: dB, optional: true}
+- {domain: message, id: metrics, optional: true}
 
 asserts:
 - ${32 <= window <= 4194304}
@@ -42,6 +43,8 @@ documentation: |-
   Cross-polar discrimination: 10 log10 of the co-polar power over the cross-polar power, one value in dB per window.
 
   Offset is added to undo the imbalance of the two chains. Noise is included, so a dead channel looks like a high XPD; the CW Metrics block flags that.
+
+  metrics: a message per window with its place, its time and xpd_db. Connect a CSV Sink or a Bridge Sink. Blocks that share a sink give one row per window. Either output may be left open.
 
   Windows restart after a gap in rx_time or a new rx_freq, and a tag stays with the window that holds it. A sample rate of 0 takes the rate from the rx_rate tag; give the rate if the stream was resampled since.
 

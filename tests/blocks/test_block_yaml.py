@@ -13,12 +13,14 @@ from mako.template import Template
 import skysounder.dsp
 from skysounder import blocks
 from skysounder.resources import resource_dir
+from tests.conftest import ROOT
 
 pytestmark = pytest.mark.gnuradio
 
 FILES = {path.name.removesuffix(".block.yml"): path for path in resource_dir("grc").glob("*.block.yml")}
-OPEN_A_RADIO = {"skysounder_e312_source", "skysounder_tone_transmitter"}
+OPEN_A_RADIO = {"skysounder_e312_source", "skysounder_radio_source", "skysounder_tone_transmitter"}
 GIVEN = {
+    ("skysounder_measured_channel", "channel"): str(ROOT / "examples/channel.yaml"),
     ("skysounder_sigmf_source", "recording"): str(resource_dir("recordings") / "hover"),
     ("skysounder_bridge_sink", "endpoint"): "tcp://127.0.0.1:0",
 }
@@ -79,7 +81,8 @@ def test_the_yaml_has_help_units_and_asserts_and_fits_the_class(block_id):
     assert eval(ast.unparse(call.func), block.names) is block.cls
     inspect.signature(block.cls).bind(*call.args, **{keyword.arg: None for keyword in call.keywords})
     callbacks = {callback.partition("(")[0] for callback in templates.get("callbacks", [])}
-    assert callbacks == {f"set_{name}" for name in block.values if hasattr(block.cls, f"set_{name}")}
+    # A channel's delays and powers change together.
+    assert callbacks == {f"set_{n}" for n in (*block.values, "paths") if hasattr(block.cls, f"set_{n}")}
 
 
 @pytest.mark.parametrize("block_id", sorted(set(FILES) - OPEN_A_RADIO))
@@ -99,7 +102,7 @@ def test_the_yaml_makes_a_block_with_its_ports_and_callbacks(block_id, tmp_path,
         sizes = [signature.sizeof_stream_item(port) for port in range(signature.max_streams())]
         names = {str(pmt.vector_ref(messages, i)) for i in range(pmt.length(messages))} - {"system"}
         assert block.ports(side) == (sizes, names)
-    made.stop()
+    getattr(made, "stop", int)()  # a hierarchical block has none
     if block_id == "skysounder_bridge_source":
         peer.close()
 

@@ -78,3 +78,17 @@ def test_the_simulated_mark_survives_a_skip_head(tmp_path):
         graph.connect(*chain, stock.skiphead(8, 1_500), sink)
         run(graph)
         assert open_recording(sink.path).simulated
+
+
+def test_the_simulated_tag_does_not_litter_a_plot(tmp_path):
+    """Each is drawn by a Time Sink. Without a recorder that waits for it, it comes again only after 2**20."""
+    for recorded, repeats in ((False, [2**20]), (True, [2**bit for bit in range(10, 21)])):
+        graph, channel = gr.top_block(), blocks.rician_channel(RATE_HZ, channels=1)
+        samples, values = stock.vector_sink_c(), stock.vector_sink_f()
+        graph.connect(stock.vector_source_c([1], True), stock.head(8, 2**20 + 3000), channel, samples)
+        graph.connect(channel, blocks.rss(), values)
+        if recorded:
+            graph.connect(channel, stock.skiphead(8, 2**20), blocks.sigmf_sink(tmp_path, RATE_HZ, 1))
+        run(graph)
+        assert [found.offset for found in samples.tags()] == [0, *repeats]
+        assert [(found.offset, str(found.key)) for found in values.tags()] == [(0, "simulated")]

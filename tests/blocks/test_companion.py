@@ -1,4 +1,4 @@
-"""gr-satellites 77 and 143: Companion did not see installed blocks. Radios are the stand-in."""
+"""gr-satellites 77 and 143: Companion did not see installed blocks."""
 
 import csv
 import json
@@ -18,7 +18,7 @@ from skysounder.resources import resource_dir
 from skysounder_apps.install import launcher
 from tests.conftest import ROOT
 
-pytestmark = pytest.mark.gnuradio
+pytestmark = [pytest.mark.gnuradio, pytest.mark.slow]
 
 FLOWGRAPHS = sorted(path.stem for path in resource_dir("flowgraphs").glob("*.grc"))
 HOVER = resource_dir("recordings") / "hover"
@@ -74,19 +74,21 @@ def call(*command, folder, env):
     return done.stdout
 
 
-def receiver_on_a_recording():
-    """The headless receiver, with a SigMF source where its radio was."""
-    graph = yaml.safe_load((resource_dir("flowgraphs") / "receiver.grc").read_text())
-    graph["options"]["parameters"]["id"] = "receiver_on_a_recording"
-    (radio,) = (block for block in graph["blocks"] if block["id"] == "skysounder_e312_source")
-    radio.update(id="skysounder_sigmf_source", parameters={"recording": str(HOVER), "realtime": "False"})
+def on_a_recording(name, recording, *, realtime):
+    """A shipped receiver, with a SigMF source where its radio was."""
+    graph = yaml.safe_load((resource_dir("flowgraphs") / f"{name}.grc").read_text())
+    graph["options"]["parameters"]["id"] = f"{name}_on_a_recording"
+    (radio,) = (block for block in graph["blocks"] if block["name"] == "radio")
+    radio.update(
+        id="skysounder_sigmf_source", parameters={"recording": str(recording), "realtime": str(realtime)}
+    )
     return yaml.safe_dump(graph)
 
 
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory, new_home):
     folder = tmp_path_factory.mktemp("flowgraphs")
-    (folder / "mine.grc").write_text(receiver_on_a_recording())
+    (folder / "mine.grc").write_text(on_a_recording("receiver", HOVER, realtime=False))
     command = [sys.executable, "-m", "skysounder_apps", "companion", "--grcc", "--out", "build"]
     call(*command, *FLOWGRAPHS, "mine.grc", folder=folder, env=new_home)
     return folder / "build"
@@ -104,7 +106,8 @@ def test_every_flowgraph_compiles_from_an_empty_home(compiled):
 @pytest.fixture(scope="module")
 def shown(compiled, new_home):
     names = ["dashboard_simulated", "dashboard_recording", "receiver_dashboard"]
-    return json.loads(call(sys.executable, "-c", DASHBOARDS, ROOT, *names, folder=compiled, env=new_home))
+    out = call(sys.executable, "-c", DASHBOARDS, ROOT, *names, folder=compiled, env=new_home)
+    return json.loads(out.splitlines()[-1])  # in a new home, GNU Radio 3.10.12 logs before it
 
 
 def test_the_transmitter_is_off_at_first_and_sends_for_its_time_limit(shown):
@@ -142,6 +145,31 @@ def test_the_headless_receiver_records_for_its_duration_and_ends(compiled, new_h
     with (folder / "windows.csv").open() as file:
         starts = [int(row["sample_start"]) for row in csv.DictReader(file)]
     assert starts == list(range(0, 48_000, 3000))
+
+
+def test_a_compiled_flowgraph_ends_with_the_error_of_a_block_that_cannot_start(new_home, tmp_path):
+    graph = yaml.safe_load(on_a_recording("receiver", HOVER, realtime=True))
+    # With nothing on its stream output, and into the sink that CW Metrics feeds.
+    graph["blocks"].append(
+        {"name": "k", "id": "skysounder_k_factor", "parameters": {}, "states": {"state": "enabled"}}
+    )
+    graph["connections"] += [["limit_0", "0", "k", "0"], ["k", "metrics", "rows", "in"]]
+    (tmp_path / "mine.grc").write_text(yaml.safe_dump(graph))
+    call(
+        sys.executable,
+        "-m",
+        "skysounder_apps",
+        "companion",
+        "--grcc",
+        "mine.grc",
+        folder=tmp_path,
+        env=new_home,
+    )
+    command = [sys.executable, "receiver_on_a_recording.py"]
+    done = subprocess.run(command, cwd=tmp_path, env=new_home, capture_output=True, text=True, timeout=240)
+    assert done.returncode == 1 and "give each its own sink" in done.stderr.splitlines()[-1]
+    (folder,) = tmp_path.glob("capture-*")
+    assert "core:sha512" in open_recording(folder).metadata["global"]
 
 
 def test_an_install_without_gnu_radio_borrows_companion_s_python(tmp_path, monkeypatch):
@@ -197,3 +225,75 @@ def test_no_gnu_radio_gets_one_line(cli, monkeypatch):
 
 def test_the_list(cli):
     assert [row["name"] for row in cli("companion", "--list", "--json").json["flowgraphs"]] == FLOWGRAPHS
+
+
+@pytest.fixture(scope="module")
+def for_other_radios(compiled, new_home):
+    """The shipped receiver, as a user would change it for a HackRF."""
+    graph = yaml.safe_load((resource_dir("flowgraphs") / "receiver.grc").read_text())
+    graph["options"]["parameters"]["id"] = "hackrf_receiver"
+    graph["blocks"] = [block for block in graph["blocks"] if block["name"] != "limit_1"]
+    graph["connections"] = [link for link in graph["connections"] if "limit_1" not in link]
+    for block in graph["blocks"]:
+        if block["id"] == "skysounder_e312_source":
+            block["id"], block["parameters"]["driver"] = "skysounder_radio_source", "soapy"
+        elif block["id"] in ("skysounder_sigmf_sink", "skysounder_metrics"):
+            block["parameters"]["channels"] = "1"
+    (compiled.parent / "hackrf.grc").write_text(yaml.safe_dump(graph))
+    command = [sys.executable, "-m", "skysounder_apps", "companion", "--grcc", "--out", "build", "hackrf.grc"]
+    call(*command, folder=compiled.parent, env=new_home)
+    return compiled
+
+
+@pytest.mark.parametrize(
+    ("program", "model", "scene"),
+    [
+        ("receiver", "e312", {}),
+        ("receiver", "e312", {"ends_s": 0.6, "ending": "throw"}),
+        ("hackrf_receiver", "hackrf", {}),
+    ],
+)
+def test_a_receiver_on_the_real_driver_ends_with_a_closed_recording(
+    for_other_radios, virtual, tmp_path, program, model, scene
+):
+    code, _, err = virtual(model, **scene).run_python(
+        for_other_radios / f"{program}.py", "--duration-s", 1, cwd=tmp_path
+    )
+    (folder,) = tmp_path.glob("capture-*")
+    recording = open_recording(folder)
+    assert (code, recording.fields["state"]) == (0, "closed"), err
+    assert (recording.samples < 32_000) == ("check its power and cable" in err) == bool(scene)
+    assert np.abs(recording.read(0, 9000)[0]).mean() == pytest.approx(0.1, rel=0.01)
+
+
+WINDOWS = """
+import os, sys, time
+from PyQt5 import Qt
+sys.path.append(sys.argv[1])
+import receiver_dashboard, transmitter
+app = Qt.QApplication([])
+sender = transmitter.transmitter(duration_s=0.3)
+sender.set_gain_db(12)
+sender.set_transmit(True)
+sender.run()
+graph = receiver_dashboard.receiver_dashboard()
+graph.start()
+Qt.QTimer.singleShot(0, lambda: graph.radio.set_gain_db(86))  # as a slider would
+while graph.rss_plot.nitems_read(0) < 5:
+    app.processEvents()
+    time.sleep(0.05)
+graph.stop()
+graph.wait()
+os._exit(0)
+"""
+
+
+def test_the_flowgraphs_with_a_window_run_on_the_real_driver(compiled, virtual, tmp_path):
+    radio = virtual("e312")
+    radio.environment["QT_QPA_PLATFORM"] = "offscreen"
+    code, _, err = radio.run_python("-c", WINDOWS, compiled, cwd=tmp_path)
+    assert code == 0 and "this radio takes 0 to 76 dB" in err, err
+    assert (radio.logged("sent")[0], max(radio.logged("tx_gain_db"))) == (307_200, 12)
+    assert radio.logged("tone_hz") == pytest.approx([2.5e9], abs=1)
+    (folder,) = tmp_path.glob("capture-*")
+    assert np.abs(open_recording(folder).read(0, 9000)).mean(axis=1) == pytest.approx([0.1, 0.05], rel=0.02)

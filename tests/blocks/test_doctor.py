@@ -15,6 +15,7 @@ def by_name(outcome):
     return {check["name"]: check for check in json.loads(outcome.out)["checks"]}
 
 
+@pytest.mark.slow
 def test_it_reports_this_installation_and_touches_no_radio(cli, monkeypatch, new_home):
     from gnuradio import gr
 
@@ -28,6 +29,14 @@ def test_it_reports_this_installation_and_touches_no_radio(cli, monkeypatch, new
     assert "finds our" in checks["Companion"]["detail"]
     assert checks["Qt plots"]["detail"].startswith("Qt 5.")
     assert checks["E31x driver"]["status"] == ("absent" if "conda" in gr.prefix() else "ok")
+
+
+@pytest.mark.parametrize(("allowed", "status"), [(212_992, "absent"), (2_500_000, "ok")])
+def test_linuxs_usual_socket_buffers_are_too_small(monkeypatch, tmp_path, allowed, status):
+    (tmp_path / "rmem_max").write_text(f"{allowed}\n")
+    monkeypatch.setattr("skysounder.hardware.driver.SOCKET_BUFFER_LIMIT", tmp_path / "rmem_max")
+    (found,) = health._socket_buffers()
+    assert (found.status, "sysctl -w" in (found.remedy or "")) == (status, status == "absent")
 
 
 def test_a_gnu_radio_broken_by_numpy_gets_its_remedy(cli, monkeypatch, tmp_path):

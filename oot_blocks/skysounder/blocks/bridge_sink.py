@@ -8,6 +8,7 @@ import pmt
 from gnuradio import gr
 
 from skysounder.blocks._runtime.base import Kept
+from skysounder.blocks._runtime.joined_rows import JoinedRows
 from skysounder.blocks._runtime.messages import from_message
 from skysounder.blocks._runtime.senders import drain
 from skysounder.bridge import FLOWGRAPH_ENDPOINT, Publisher
@@ -20,8 +21,9 @@ class bridge_sink(Kept, gr.basic_block):
     """Publishes messages on the ZMQ bridge.
 
     Its one port, the message port ``in``, takes dictionaries. One without a ``topic`` is an ``event`` if it
-    has a ``kind``, else ``metrics``. It binds in the constructor, so a busy port is reported before anything
-    is recorded.
+    has a ``kind``, a ``snapshot`` if it has a delay spread, and else ``metrics``. Several stream metrics may
+    share the sink: their values for one window make one message. It binds in the constructor, so a busy
+    port is reported before anything is recorded.
 
     Parameters
     ----------
@@ -53,6 +55,7 @@ class bridge_sink(Kept, gr.basic_block):
         self._security: dict[str, Any] = {"keys": keys, "insecure": insecure}
         self._open(endpoint)
         self._refused = 0
+        self._joined = JoinedRows(self)
         self.message_port_register_in(_IN)
         self.set_msg_handler(_IN, self.handle)
 
@@ -64,11 +67,16 @@ class bridge_sink(Kept, gr.basic_block):
 
     def handle(self, message: Any) -> None:
         try:
-            body = from_message(message)
+            bodies = self._joined.add(from_message(message), is_last_queued=self.empty_p(_IN))
         except Exception as error:  # noqa: BLE001  (an exception here would freeze the flowgraph)
             self._refuse(error)
         else:
-            self.publish(body.pop("topic", "event" if "kind" in body else "metrics"), body)
+            self._publish_all(bodies)
+
+    def _publish_all(self, bodies: list[dict[str, Any]]) -> None:
+        for body in bodies:
+            of_row = "snapshot" if "delay_spread_ns_0" in body else "metrics"
+            self.publish(body.pop("topic", "event" if "kind" in body else of_row), body)
 
     def publish(self, topic: str, body: Mapping[str, Any]) -> None:
         """Send from any thread, without a PMT. It never blocks and never raises.
@@ -108,6 +116,7 @@ class bridge_sink(Kept, gr.basic_block):
     def stop(self) -> bool:
         for message in drain(self, "in"):
             self.handle(message)
+        self._publish_all(self._joined.finish())
         self.close()
         return True
 

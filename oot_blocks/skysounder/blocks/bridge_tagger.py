@@ -160,7 +160,7 @@ class bridge_tagger(Kept, gr.basic_block):
         self._counts[topic] += 1
         value = pmt.dict_add(message, _SAMPLE_START, pmt.from_uint64(sample))
         self.add_item_tag(0, offset, pmt.intern(topic), pmt.dict_add(value, _PLACED_BY, pmt.intern(rule)))
-        too_soon = topic == "position" and not self._positions.spend(offset / self._clock.sample_rate_hz)
+        too_soon = topic == "position" and not self._positions.spend(self._clock.elapsed_s(offset))
         if too_soon or self._annotated[topic] >= MAX_ANNOTATIONS:
             self._counts["thinned"] += 1
             return

@@ -8,17 +8,21 @@ import pmt
 from gnuradio import gr
 
 from skysounder.blocks._runtime.base import Failures, Kept, first_free
+from skysounder.blocks._runtime.joined_rows import JoinedRows
 from skysounder.blocks._runtime.messages import from_message
 from skysounder.blocks._runtime.senders import drain
 from skysounder.errors import InputError
 from skysounder.writing import csv_lines
+
+_IN = pmt.intern("in")
 
 
 class csv_sink(Kept, gr.basic_block):
     """Writes each dictionary sent to the port ``in`` as a row. The first one's keys are the columns.
 
     That message port is its only one. Each row reaches the operating system whole and at once. A message with
-    a key that is no column is left out.
+    a key that is no column is left out. Several stream metrics may share the sink: their values for one
+    window make one row.
 
     Parameters
     ----------
@@ -57,8 +61,9 @@ class csv_sink(Kept, gr.basic_block):
         self.rows = 0
         self._columns: list[str] = []
         self._failures = Failures("CSV sink")
-        self.message_port_register_in(pmt.intern("in"))
-        self.set_msg_handler(pmt.intern("in"), self._on_message)
+        self._joined = JoinedRows(self)
+        self.message_port_register_in(_IN)
+        self.set_msg_handler(_IN, self._on_message)
 
     @property
     def error(self) -> Exception | None:
@@ -68,13 +73,21 @@ class csv_sink(Kept, gr.basic_block):
     def stop(self) -> bool:
         for message in drain(self, "in"):
             self._on_message(message)
+        self._write(self._joined.finish())
         return True
 
     def _on_message(self, message: Any) -> None:
         try:
-            self._append(from_message(message))
+            self._write(self._joined.add(from_message(message), is_last_queued=self.empty_p(_IN)))
         except Exception as error:  # noqa: BLE001 (raised here, it would end the block's thread)
             self._failures.add(error, "a row was left out")
+
+    def _write(self, rows: list[dict[str, Any]]) -> None:
+        for row in rows:
+            try:
+                self._append(row)
+            except Exception as error:  # noqa: BLE001
+                self._failures.add(error, "a row was left out")
 
     def _append(self, row: dict[str, Any]) -> None:
         columns = self._columns or list(row)

@@ -13,6 +13,8 @@ class envelope_correlation(WindowBlock):
     a gap or a retune. Tags move to their window. One that cannot be measured gives NaN, and counts in
     ``failures``.
 
+    The port ``metrics`` sends each window's place, time and ``rho``, for a CSV or bridge sink.
+
     Parameters
     ----------
     window : int
@@ -27,7 +29,7 @@ class envelope_correlation(WindowBlock):
     """
 
     def __init__(self, window: int = 3000, *, sample_rate_hz: float | None = None):
-        super().__init__(2, window, sample_rate_hz)
+        super().__init__(2, window, sample_rate_hz, ["rho"])
 
     def measure(self, *windows: np.ndarray) -> np.ndarray:
         return dsp.window_rho(*windows)

@@ -4,7 +4,9 @@ import numpy as np
 
 from skysounder import dsp
 from skysounder.blocks._runtime.window_block import WindowBlock
+from skysounder.checks import whole
 from skysounder.dsp.settings import check_k_method
+from skysounder.recording.limits import MAX_CHANNELS
 
 
 class k_factor(WindowBlock):
@@ -12,6 +14,8 @@ class k_factor(WindowBlock):
 
     One complex64 input gives one float32 per window. Windows do not overlap, and restart after a gap or a
     retune. Tags move to their window. One that cannot be measured gives NaN, and counts in ``failures``.
+
+    The port ``metrics`` sends each window's place, time and ``k_db_<channel>``, for a CSV or bridge sink.
 
     Parameters
     ----------
@@ -21,6 +25,8 @@ class k_factor(WindowBlock):
         The estimator, one of ``dsp.K_METHODS``: ``mle``, ``iq`` or ``moment``.
     sample_rate_hz : float, optional
         Serves to find gaps. Without it the stream's ``rx_rate`` tag is used.
+    channel : int
+        Numbers the message's columns, from 0 to 63.
 
     Raises
     ------
@@ -28,9 +34,17 @@ class k_factor(WindowBlock):
         If a value is unknown or out of range.
     """
 
-    def __init__(self, window: int = 3000, *, method: str = "mle", sample_rate_hz: float | None = None):
+    def __init__(
+        self,
+        window: int = 3000,
+        *,
+        method: str = "mle",
+        sample_rate_hz: float | None = None,
+        channel: int = 0,
+    ):
         self.set_method(method)
-        super().__init__(1, window, sample_rate_hz)
+        channel = whole("channel", channel, 0, MAX_CHANNELS - 1)
+        super().__init__(1, window, sample_rate_hz, [f"k_db_{channel}"])
 
     def set_method(self, method: str) -> None:
         """Change the estimator.

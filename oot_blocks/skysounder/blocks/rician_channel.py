@@ -4,15 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
-from skysounder.blocks._runtime import tags
 from skysounder.blocks._runtime.base import Kept
+from skysounder.blocks._runtime.channel_block import pass_through
 from skysounder.blocks._runtime.pacing import Pacer
 from skysounder.checks import finite_number, whole
 from skysounder.errors import InputError
 from skysounder.recording.limits import MAX_CHANNELS
+from skysounder.simulation.echoes import MultipathChannel
 from skysounder.simulation.rician import Link, RicianChannel
 
 
@@ -81,9 +81,12 @@ class rician_channel(Kept, gr.sync_block):
             channels=whole("channels", channels, 1, MAX_CHANNELS),
             seed=whole("seed", seed, 0, 2**53),
         )
-        self._channel = RicianChannel(self._rate_hz, link)
+        self._channel = self._channel_for(link)
         self._pacer = Pacer(self._rate_hz) if realtime else None
-        gr.sync_block.__init__(self, "rician_channel", [np.complex64], [np.complex64] * link.channels)
+        gr.sync_block.__init__(self, type(self).__name__, [np.complex64], [np.complex64] * link.channels)
+
+    def _channel_for(self, link: Link) -> RicianChannel | MultipathChannel:
+        return RicianChannel(self._rate_hz, link)
 
     @property
     def link(self) -> Link:
@@ -163,19 +166,10 @@ class rician_channel(Kept, gr.sync_block):
             The Doppler spread; not negative.
         """
         if doppler_hz != self.link.doppler_hz:
-            self._channel = RicianChannel(self._rate_hz, replace(self.link, doppler_hz=doppler_hz))
+            self._channel = self._channel_for(replace(self.link, doppler_hz=doppler_hz))
 
     def work(self, input_items: Any, output_items: Any) -> int:
-        count = len(input_items[0])
-        if self._pacer:
-            count = min(count, self._pacer.chunk)
-            self._pacer.wait_for(count)
-        start = self.nitems_written(0)
-        for port, samples in enumerate(self._channel.apply(input_items[0][:count])):
-            output_items[port][:count] = samples
-            for offset in tags.simulated_offsets(start, start + count):
-                self.add_item_tag(port, offset, tags.SIMULATED, pmt.PMT_T)
-        return count
+        return pass_through(self, self._channel.apply, self._pacer, input_items[0], output_items)
 
     def _change(self, **values: Any) -> None:
         self._channel.link = replace(self.link, **values)

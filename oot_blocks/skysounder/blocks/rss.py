@@ -1,10 +1,13 @@
 """The RSS of each window, as a stream."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skysounder import dsp
 from skysounder.blocks._runtime.window_block import WindowBlock
-from skysounder.checks import finite_number
+from skysounder.checks import finite_number, whole
+from skysounder.recording.limits import MAX_CHANNELS
 
 
 class rss(WindowBlock):
@@ -12,6 +15,9 @@ class rss(WindowBlock):
 
     One complex64 input gives one float32 per window. Windows do not overlap, and restart after a gap or a
     retune. Tags move to their window. One that cannot be measured gives NaN, and counts in ``failures``.
+
+    The port ``metrics`` sends each window's place, time and ``rss_dbfs_<channel>``, for a CSV or bridge sink.
+    With an offset, ``rss_dbm_<channel>`` holds the sum.
 
     Parameters
     ----------
@@ -21,6 +27,8 @@ class rss(WindowBlock):
         A calibration gives the value that turns dBFS into dBm.
     sample_rate_hz : float, optional
         Serves to find gaps. Without it the stream's ``rx_rate`` tag is used.
+    channel : int
+        Numbers the message's columns, from 0 to 63.
 
     Raises
     ------
@@ -28,9 +36,17 @@ class rss(WindowBlock):
         If a value is out of range.
     """
 
-    def __init__(self, window: int = 3000, *, offset_db: float = 0.0, sample_rate_hz: float | None = None):
+    def __init__(
+        self,
+        window: int = 3000,
+        *,
+        offset_db: float = 0.0,
+        sample_rate_hz: float | None = None,
+        channel: int = 0,
+    ):
         self.set_offset_db(offset_db)
-        super().__init__(1, window, sample_rate_hz)
+        channel = whole("channel", channel, 0, MAX_CHANNELS - 1)
+        super().__init__(1, window, sample_rate_hz, [f"rss_dbfs_{channel}", f"rss_dbm_{channel}"])
 
     def set_offset_db(self, offset_db: float) -> None:
         """Change what is added to the level.
@@ -43,4 +59,8 @@ class rss(WindowBlock):
         self._offset_db = finite_number("offset_db", offset_db)
 
     def measure(self, *windows: np.ndarray) -> np.ndarray:
-        return dsp.window_rss_dbfs(*windows) + self._offset_db
+        return self._measure_columns(*windows)[0]
+
+    def _measure_columns(self, *windows: np.ndarray) -> tuple[np.ndarray, Sequence[np.ndarray]]:
+        level_dbfs, offset_db = dsp.window_rss_dbfs(*windows), self._offset_db
+        return level_dbfs + offset_db, [level_dbfs, level_dbfs + (offset_db or np.nan)]

@@ -138,17 +138,22 @@ class sigmf_sink(Kept, gr.sync_block):
 
     def start(self) -> bool:
         # lock() and unlock() stop and start every block, and a closed recording cannot go on.
-        if self.writer.closed and self.error is None:
+        self.finished.clear()
+        if self.writer.closed:
             # They also empty the buffers, so the date waits for a new tag.
             self._details.update(start_utc_ns=None, frequency_hz=self._clock.at(self.samples).frequency_hz)
             try:
                 self._open(numbered=True)
             except (InputError, WriteError, OSError) as error:
-                self._fail(error)
-        self.finished.clear()
+                self.error = error
+                raise
+            self.error = None
+        if not self._details.get("simulated"):
+            tags.UNMARKED_RECORDERS.add(id(self))
         return True
 
     def stop(self) -> bool:
+        tags.UNMARKED_RECORDERS.discard(id(self))
         try:
             if not self._keep_open:
                 self.close()
@@ -189,6 +194,7 @@ class sigmf_sink(Kept, gr.sync_block):
                 elif pmt.eq(tag.key, tags.SIMULATED) and not self._details.get("simulated"):
                     self.writer.update_fields({"simulated": True})
                     self._details["simulated"] = True  # for the recording after a restart
+                    tags.UNMARKED_RECORDERS.discard(id(self))
         done = 0
         for change in self._clock.changes(found[0], self._shift):
             self.writer.write([samples[done : change.position - first] for samples in inputs])

@@ -1,41 +1,23 @@
 """The transmitter: one tone, away from the oscillator, for a limited time."""
 
-import dataclasses
 from typing import Any
 
-import pmt
-from gnuradio import analog, blocks, gr
+from gnuradio import blocks, gr
 
 from skysounder.blocks._runtime.hierarchy import Hierarchy
+from skysounder.blocks._runtime.relays import transmitter_relay
 from skysounder.checks import finite_number
-from skysounder.hardware import device
-from skysounder.hardware.driver import device_errors
-from skysounder.hardware.plan import TONE_AMPLITUDE
-from skysounder.hardware.settings import TransmitterSettings
-
-_EVENT_CODE = pmt.intern("event_code")
-_INTERRUPTIONS = {"underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst"}
-
-
-class underflow_counter(gr.basic_block):
-    """Counts the breaks in the tone that gr-uhd's sink reports."""
-
-    def __init__(self) -> None:
-        gr.basic_block.__init__(self, "underflow_counter", None, None)
-        self.count = 0
-        self.message_port_register_in(pmt.intern("in"))
-        self.set_msg_handler(pmt.intern("in"), self.handle)
-
-    def handle(self, message: Any) -> None:
-        codes = pmt.dict_ref(pmt.cdr(message), _EVENT_CODE, pmt.PMT_NIL)
-        self.count += any(str(pmt.nth(index, codes)) in _INTERRUPTIONS for index in range(pmt.length(codes)))
+from skysounder.hardware.device import RadioFacts
+from skysounder.hardware.sending import OpenTransmitter
+from skysounder.hardware.settings import TransmitterSettings, from_companion
 
 
 class tone_transmitter(Hierarchy):
     """Sends the tone while ``enabled``, and ends ``duration_s`` after the flowgraph starts.
 
-    It has no ports. The radio is opened here. While the tone is off, the gain stays at its lowest, because
-    the oscillator leaks. It is tested with a software stand-in, and has not been tried on hardware.
+    It has no ports. The radio is opened here. While the tone is off, the gain stays
+    at its lowest, because the oscillator leaks. It is tested on virtual radios, and has not been tried on
+    hardware.
 
     Parameters
     ----------
@@ -45,12 +27,7 @@ class tone_transmitter(Hierarchy):
         Whether it is on from the start.
     **fields
         Other fields of :class:`skysounder.radio.TransmitterSettings`, but not ``power_dbm``. An empty
-        ``address`` is none.
-
-    Attributes
-    ----------
-    facts : RadioFacts
-        What was read back from the radio, with its present gain.
+        ``address`` or ``driver``, or a ``radio_rate_hz`` of 0, is left out.
 
     Raises
     ------
@@ -61,20 +38,13 @@ class tone_transmitter(Hierarchy):
     """
 
     def __init__(self, *, gain_db: float = 0.0, enabled: bool = False, **fields: Any) -> None:
-        if fields.get("address") == "":
-            fields["address"] = None
-        self.settings = settings = TransmitterSettings(gain_db=finite_number("gain_db", gain_db), **fields)
+        settings = TransmitterSettings(gain_db=finite_number("gain_db", gain_db), **from_companion(fields))
         gr.hier_block2.__init__(self, "tone_transmitter", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
-        self._usrp, self.facts = device.open_transmitter(settings)
-        offset_hz = settings.frequency_hz - self.facts.lo_hz
-        self._tone = analog.sig_source_c(settings.radio_rate_hz, analog.GR_COS_WAVE, offset_hz, 0.0)
-        self._limit = round(settings.duration_s * settings.radio_rate_hz)
-        self._head = blocks.head(gr.sizeof_gr_complex, self._limit)
-        self._underflows = underflow_counter()
-        self.connect(self._tone, self._head, self._usrp)
-        self.msg_connect(self._usrp, "async_msgs", self._underflows, "in")
-        self._enabled = bool(enabled)
-        self.set_gain_db(gain_db)
+        self._transmitter = OpenTransmitter(settings, as_block=True)
+        self.settings = self._transmitter.settings
+        self._transmitter.set_tone(gain_db, bool(enabled))
+        self._relay = transmitter_relay(self._transmitter)
+        self.connect(self._relay, blocks.null_sink(gr.sizeof_char))
 
     def set_gain_db(self, gain_db: float) -> None:
         """Set the gain that applies while the tone is on.
@@ -91,10 +61,7 @@ class tone_transmitter(Hierarchy):
         DeviceError
             If the radio does not take it.
         """
-        with device_errors(self.settings.uhd_args):
-            device.check_gain_range(self._usrp, finite_number("gain_db", gain_db), 0)
-        self._gain_db = gain_db
-        self.set_enabled(self._enabled)
+        self._transmitter.set_tone(finite_number("gain_db", gain_db), self._transmitter.enabled)
 
     def set_enabled(self, enabled: bool) -> None:
         """Switch the tone on or off. The time limit runs either way.
@@ -109,22 +76,22 @@ class tone_transmitter(Hierarchy):
         DeviceError
             If the radio does not take the gain.
         """
-        self._enabled = bool(enabled)
-        self._tone.set_amplitude(TONE_AMPLITUDE if enabled else 0.0)
-        with device_errors(self.settings.uhd_args):
-            lowest_db = self._usrp.get_gain_range(0).start()
-            gain_db = device.set_gain(self._usrp, self._gain_db if enabled else lowest_db, 0)
-        self.facts = dataclasses.replace(self.facts, gains_db=(gain_db,))
+        self._transmitter.set_tone(self._transmitter.gain_db, bool(enabled))
+
+    @property
+    def facts(self) -> RadioFacts:
+        """What was read back from the radio, with its present gain."""
+        return self._transmitter.facts
 
     @property
     def underflows(self) -> int:
         """How often the radio ran out of samples. The receiver sees each as a deep fade."""
-        return self._underflows.count
+        return self._transmitter.progress.underflows
 
     def sent_s(self) -> float:
-        """Seconds of samples that the radio has taken. Only once the graph has started."""
-        return self._usrp.nitems_read(0) / self.settings.radio_rate_hz
+        """Seconds of samples that the radio has taken."""
+        return self._transmitter.progress.sent_s
 
     def finished(self) -> bool:
         """Whether the time limit has been reached."""
-        return bool(self._usrp.nitems_read(0) >= self._limit)
+        return self._transmitter.progress.finished

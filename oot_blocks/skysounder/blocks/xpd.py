@@ -14,6 +14,8 @@ class xpd(WindowBlock):
     and restart after a gap or a retune. Tags move to their window. One that cannot be measured gives NaN, and
     counts in ``failures``.
 
+    The port ``metrics`` sends each window's place, time and ``xpd_db``, for a CSV or bridge sink.
+
     Parameters
     ----------
     window : int
@@ -31,7 +33,7 @@ class xpd(WindowBlock):
 
     def __init__(self, window: int = 3000, *, offset_db: float = 0.0, sample_rate_hz: float | None = None):
         self.set_offset_db(offset_db)
-        super().__init__(2, window, sample_rate_hz)
+        super().__init__(2, window, sample_rate_hz, ["xpd_db"])
 
     def set_offset_db(self, offset_db: float) -> None:
         """Change what is added to undo the imbalance of the two chains.

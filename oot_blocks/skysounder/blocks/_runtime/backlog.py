@@ -15,7 +15,7 @@ class Backlog:
     """
 
     def __init__(self, limit: float) -> None:
-        self._limit = limit
+        self.limit = limit
         self._jobs: queue.SimpleQueue[tuple[Callable[[], None], int] | None] = queue.SimpleQueue()
         self._changed = threading.Condition()
         self._waiting = self._weight = 0
@@ -25,7 +25,7 @@ class Backlog:
     def is_full(self) -> bool:
         """Whether work with any weight should be left out for now."""
         with self._changed:
-            self._full = self._weight > (0 if self._full else self._limit)
+            self._full = self._weight > (0 if self._full else self.limit)
             return self._full
 
     def put(self, job: Callable[[], None], weight: int = 0) -> None:

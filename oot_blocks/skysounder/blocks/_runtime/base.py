@@ -1,18 +1,18 @@
 """What every Python block needs to live safely in GNU Radio's scheduler."""
 
-import ctypes
 import itertools
 import sys
-import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from gnuradio import gr
 
+from skysounder.blocks._runtime.starting import WORK_DONE as WORK_DONE
+from skysounder.blocks._runtime.starting import guard
 from skysounder.cautions import Caution, warn
 from skysounder.errors import SkySounderError
+from skysounder.hardware.gateway import holding_thread_state
 
-WORK_DONE = -1
 _Class = TypeVar("_Class", bound=type)
 
 _KEPT_FOR_GOOD: dict[int, object] = {}
@@ -25,7 +25,16 @@ class Kept:
     ``start()`` crashes. A block lives as long as the top block that connects it. Inside a hierarchical
     block, whose own Python object may be freed too, it lives as long as the process. So it does if a later
     GNU Radio connects in another way, which costs memory but cannot crash.
+
+    If its ``start()`` fails, the top block's raises.
     """
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        guard(cls)
+        # Companion's helper process copies the docstring, markup and all, under the help of the YAML file.
+        if sys.argv and sys.argv[0].endswith("extract_docs.py"):
+            cls.__doc__ = None
 
     def to_basic_block(self) -> Any:
         # GNU Radio calls this from connect() without saying for which graph, so look up the stack.
@@ -69,22 +78,6 @@ class Failures:
 
 
 def keeps_thread_state(block_class: _Class) -> _Class:
-    """Make a block keep Python's state for its scheduler thread, from ``start()`` to ``stop()``.
-
-    GNU Radio otherwise makes and frees that state around every call, and maps memory each time. The
-    ``radio`` benchmark checks that this still pays.
-    """
-    start, stop = (getattr(block_class, name) for name in ("start", "stop"))
-
-    def held_start(self: Any) -> bool:
-        self._thread_state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
-        return start(self)
-
-    def releasing_stop(self: Any) -> bool:
-        thread, state = vars(self).pop("_thread_state", (None, 0))
-        if thread == threading.get_ident():
-            ctypes.pythonapi.PyGILState_Release(state)
-        return stop(self)
-
-    block_class.start, block_class.stop = held_start, releasing_stop  # type: ignore[attr-defined]
+    """`holding_thread_state`, for a block whose failure to start must reach its flowgraph."""
+    guard(holding_thread_state(block_class))
     return block_class

@@ -14,13 +14,12 @@ MAX_RUN_WINDOWS = 640
 class FlagRuns:
     """Joins neighbouring windows that have the same flag on the same channel."""
 
-    def __init__(self, window: int) -> None:
-        self._window = window
+    def __init__(self) -> None:
         self._open: dict[tuple[str, int], Annotation] = {}
         self._room = MAX_FLAG_ANNOTATIONS
 
-    def add(self, windows: Windows) -> list[Annotation]:
-        """Take the next windows, and return the runs that have ended."""
+    def add(self, windows: Windows, window: int) -> list[Annotation]:
+        """Take the next windows, of ``window`` samples each, and return the runs that have ended."""
         ended = []
         # `clipped` is read back as a fact about samples, so it must not be widened to whole windows.
         flags = windows.flags & ~Flag.CLIPPED.value
@@ -28,11 +27,11 @@ class FlagRuns:
             start = int(windows.sample_start[column])
             for name in flag_names(flags[channel, column]):
                 run = self._open.get((name, channel))
-                if run is None or _end(run) != start or run.sample_count >= MAX_RUN_WINDOWS * self._window:
+                if run is None or _end(run) != start or run.sample_count >= MAX_RUN_WINDOWS * window:
                     ended += [run] if run else []
                     run = Annotation(start, 0, name, "", channel)
-                self._open[name, channel] = replace(run, sample_count=run.sample_count + self._window)
-        now = int(windows.sample_start[-1]) + self._window
+                self._open[name, channel] = replace(run, sample_count=run.sample_count + window)
+        now = int(windows.sample_start[-1]) + window
         ended += [self._open.pop(key) for key, run in list(self._open.items()) if _end(run) < now]
         return self._within_room(ended)
 

@@ -4,12 +4,13 @@ PMT never frees a string, so a time stamp per window would be a leak. The value 
 ``_utc`` therefore travels as gr-uhd's (seconds, fraction) tuple, and comes back as ISO 8601 text.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pmt
 
+from skysounder.cautions import Caution
 from skysounder.errors import InputError
 from skysounder.utc import NS_PER_S, format_utc, parse_utc
 
@@ -81,6 +82,17 @@ def from_message(message: Any) -> dict[str, Any]:
         For anything but a dictionary of plain values.
     """
     return _decode_dict(message, 0)
+
+
+def cautions_event(cautions: Sequence[Caution], final: bool) -> dict[str, Any]:
+    """What a block that measures tells of its doubts."""
+    text = f"cautions: {', '.join(dict.fromkeys(caution.code for caution in cautions)) or 'none'}"
+    return {
+        "kind": "cautions",
+        "text": text,
+        "cautions": [caution.document() for caution in cautions],
+        "final": final,
+    }
 
 
 def _encode(value: Any) -> Any:

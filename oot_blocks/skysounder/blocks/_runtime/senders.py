@@ -20,10 +20,16 @@ def begin_sending(block: Any, ports: Iterable[Any], finished: threading.Event) -
     """Call in ``start()``. The listeners on ``ports`` then wait in `drain` until ``finished`` is set."""
     finished.clear()
     for port in ports:
-        subscribers = block.message_subscribers(port)
-        while pmt.is_pair(subscribers):
-            listener, subscribers = pmt.car(subscribers), pmt.cdr(subscribers)
-            _SENDERS.setdefault((str(pmt.car(listener)), str(pmt.cdr(listener))), set()).add(finished)
+        for listener in listeners(block, port):
+            _SENDERS.setdefault(listener, set()).add(finished)
+
+
+def listeners(block: Any, port: Any) -> Iterator[tuple[str, str]]:
+    """The alias and port of each block that an output message port feeds."""
+    subscribers = block.message_subscribers(port)
+    while pmt.is_pair(subscribers):
+        listener, subscribers = pmt.car(subscribers), pmt.cdr(subscribers)
+        yield str(pmt.car(listener)), str(pmt.cdr(listener))
 
 
 def has_listener(block: Any, port: Any) -> bool:

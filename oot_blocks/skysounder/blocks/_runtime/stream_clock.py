@@ -32,6 +32,7 @@ class Change:
     lost: int = 0
     restarts: bool = False
     clock_step_s: float = 0.0
+    rate_hz: float | None = None
 
 
 class StreamClock:
@@ -46,7 +47,7 @@ class StreamClock:
     ) -> None:
         self._rate_from_tags = sample_rate_hz is None
         self._rate_hz = sample_rate_hz
-        self._last = Change(0, 0, start_utc_ns, frequency_hz)
+        self._last = Change(0, 0, start_utc_ns, frequency_hz, rate_hz=sample_rate_hz)
         # Where the radio's clock and a file's index were last seen: (our global index, their value).
         self._radio: tuple[int, int] | None = None
         self._file: tuple[int, int] | None = None
@@ -66,7 +67,7 @@ class StreamClock:
         """What holds at ``position``, which is not before the last change."""
         last, since = self._last, position - self._last.position
         utc_ns = time_after(last.utc_ns, since, self._rate_hz) if self._rate_hz else None
-        return Change(position, last.global_index + since, utc_ns, last.frequency_hz)
+        return Change(position, last.global_index + since, utc_ns, last.frequency_hz, rate_hz=self._rate_hz)
 
     def _follow(self, position: int, values: dict[str, Any]) -> Change | None:
         last = self._last
@@ -78,11 +79,13 @@ class StreamClock:
             last.global_index + position - last.position,
             None,
             last.frequency_hz if frequency_hz is None else frequency_hz,
+            rate_hz=self._rate_hz,
         )
         if self._rate_hz is not None:
             change = self._timed(change, values, self._rate_hz)
         restarts = position > 0 and bool(change.lost or retuned or rate_changed)
         learned = change.frequency_hz != last.frequency_hz or (change.utc_ns is None) != (last.utc_ns is None)
+        learned |= change.rate_hz != last.rate_hz
         first = position == 0 and change != last
         return (
             replace(change, restarts=restarts)

@@ -22,10 +22,16 @@ SIMULATED = pmt.intern("simulated")
 # The recording behind the stream ends early, which the metrics' summary then says.
 TRUNCATED = pmt.intern("truncated")
 
+# The running recorders of this process that have seen no ``simulated`` tag, by id.
+UNMARKED_RECORDERS: set[int] = set()
+
 
 def simulated_offsets(start: int, stop: int) -> list[int]:
-    """Where ``simulated`` tags go. They come again, ever more seldom, as a Skip Head would drop the first."""
-    offsets = [0, *(1 << bit for bit in range(10, stop.bit_length()))]
+    """Where ``simulated`` tags go. They come again, ever more seldom, as a Skip Head would drop the first.
+
+    A Time Sink draws every tag, so the early repeats are left out unless a recorder may be waiting for one.
+    """
+    offsets = [0, *(1 << bit for bit in range(10 if UNMARKED_RECORDERS else 20, stop.bit_length()))]
     return [offset for offset in offsets if start <= offset < stop]
 
 
