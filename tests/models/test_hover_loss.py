@@ -230,3 +230,8 @@ def test_the_mean_and_the_rates_need_no_scipy():
         "import sys, skysounder.models.hover_loss, skysounder.models.rates; sys.exit('scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_preset_s_name_is_no_hover():
+    with pytest.raises(InputError, match=r"models\.hover\.GPS"):
+        End("gps")

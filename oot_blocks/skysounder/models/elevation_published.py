@@ -71,3 +71,10 @@ EB_N0_DB = 18.0
 BODY_LOSS_DB = {"position 1": (2.57, 8.34), "position 2": (3.27, 10.25)}
 CHAMBER_XPD_DB = {"bare": 17.33, "position 1": 2.33, "position 2": 4.71}
 MOUNT_DIFFERENCE_DB = 6.5
+
+
+def rotational_loss_of(antennas: str, channel: int) -> RotationalLoss:
+    """That of one of the receiver's antennas, such as ``VH``: as flown in that set, or else in another."""
+    link = f"V{antennas[channel]}"
+    others = {"VV": ROTATIONAL_LOSS["V-VH", "VV", 1], "VD": ROTATIONAL_LOSS["V-HD", "VD", 2]}
+    return ROTATIONAL_LOSS.get((f"V-{antennas}", link, channel + 1), others.get(link, VH_ROTATIONAL_LOSS))

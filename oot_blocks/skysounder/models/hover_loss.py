@@ -77,6 +77,10 @@ class End:
     mounting_deg: float = 0.0
 
     def __post_init__(self) -> None:
+        if isinstance(self.hover, str):
+            raise InputError(
+                f"the hover is {self.hover!r:.40}; give HoverStatistics, such as models.hover.GPS"
+            )
         within("the airframe loss", self.airframe_loss_db, -20, 100, "dB")
         within("the mounting offset", self.mounting_deg, -180, 180, "degrees")
 

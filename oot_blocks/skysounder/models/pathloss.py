@@ -226,12 +226,38 @@ def _points(distance_m: ArrayLike, loss_db: ArrayLike, frequency_hz: ArrayLike) 
     return distance, loss, np.broadcast_to(frequency, distance.shape)
 
 
-def _least_squares(terms: dict[str, np.ndarray], target_db: np.ndarray, confidence: float) -> dict[str, Any]:
+def _with_limits(
+    names: list[str], design: np.ndarray, target_db: np.ndarray, censored: np.ndarray
+) -> dict[str, Any]:
+    from skysounder.models.censored import fit_censored
+
+    if censored.size != target_db.size:
+        raise InputError(
+            "the losses and their marks of censoring differ in number; give one of each per point"
+        )
+    measured = design[~censored]
+    # With fewer, the likelihood has no maximum.
+    if len(measured) <= len(names) or np.linalg.matrix_rank(measured, tol=1e-6) < len(names):
+        raise InputError("too few points lie above the noise", remedy="give more, at two or more distances")
+    fit = fit_censored(design, target_db, censored)
+    return dict(zip(names, fit.weights.tolist(), strict=True)) | {
+        "sigma_db": fit.sigma,
+        "points": target_db.size,
+    }
+
+
+def _least_squares(
+    terms: dict[str, np.ndarray], target_db: np.ndarray, confidence: float, censored: ArrayLike | None
+) -> dict[str, Any]:
     """Each term's coefficient and Student interval, and the rms residual with its chi-squared interval."""
     from scipy.special import chdtri, stdtrit  # here, so that the presets need NumPy alone
 
     tail = (1 - float(within("the confidence", confidence, 0.01, 0.999999))) / 2
     design = np.column_stack(list(terms.values()))
+    if censored is not None and np.any(censored):
+        return _with_limits(list(terms), design, target_db, np.ravel(censored) != 0) | {
+            "confidence": confidence
+        }
     inverse = np.linalg.pinv(design)
     coefficients = inverse @ target_db
     squares = float(np.sum((target_db - design @ coefficients) ** 2))
@@ -255,7 +281,12 @@ def _ranges(distance: np.ndarray, frequency: np.ndarray) -> dict[str, Any]:
 
 
 def fit_close_in(
-    distance_m: ArrayLike, loss_db: ArrayLike, frequency_hz: ArrayLike, *, confidence: float = 0.95
+    distance_m: ArrayLike,
+    loss_db: ArrayLike,
+    frequency_hz: ArrayLike,
+    *,
+    confidence: float = 0.95,
+    censored: ArrayLike | None = None,
 ) -> PathLossFit:
     """The CI fit: free space at 1 m, and one exponent.
 
@@ -267,6 +298,8 @@ def fit_close_in(
         The carrier of all points, or of each.
     confidence : float
         The level of the intervals, from 0.01 to 0.999999.
+    censored : array_like of bool, optional
+        Marks the losses that are only lower limits. With any, the fit is by likelihood and has no intervals.
 
     Returns
     -------
@@ -291,7 +324,7 @@ def fit_close_in(
     reference_hz = float(frequency[0]) if np.ptp(frequency) == 0 else REFERENCE_HZ
     return PathLossFit(
         **_least_squares(
-            {"exponent": to_db(distance)}, loss - free_space_loss_db(1.0, frequency), confidence
+            {"exponent": to_db(distance)}, loss - free_space_loss_db(1.0, frequency), confidence, censored
         ),
         **_ranges(distance, frequency),
         intercept_db=float(free_space_loss_db(1.0, reference_hz)),
@@ -301,7 +334,12 @@ def fit_close_in(
 
 
 def fit_floating_intercept(
-    distance_m: ArrayLike, loss_db: ArrayLike, *, frequency_hz: ArrayLike = 60.48e9, confidence: float = 0.95
+    distance_m: ArrayLike,
+    loss_db: ArrayLike,
+    *,
+    frequency_hz: ArrayLike = 60.48e9,
+    confidence: float = 0.95,
+    censored: ArrayLike | None = None,
 ) -> PathLossFit:
     """The FI fit: an exponent and an intercept.
 
@@ -315,6 +353,8 @@ def fit_floating_intercept(
         The carrier of all points, or of each.
     confidence : float
         The level of the intervals, from 0.01 to 0.999999.
+    censored : array_like of bool, optional
+        Marks the losses that are only lower limits. With any, the fit is by likelihood and has no intervals.
 
     Returns
     -------
@@ -330,7 +370,7 @@ def fit_floating_intercept(
     reference_hz = float(frequency[0]) if np.ptp(frequency) == 0 else REFERENCE_HZ
     terms = {"exponent": to_db(distance), "intercept_db": np.ones(distance.size)}
     return PathLossFit(
-        **_least_squares(terms, loss - 2 * to_db(frequency / reference_hz), confidence),
+        **_least_squares(terms, loss - 2 * to_db(frequency / reference_hz), confidence, censored),
         **_ranges(distance, frequency),
         frequency_hz=reference_hz,
         name="the FI fit",
@@ -338,7 +378,12 @@ def fit_floating_intercept(
 
 
 def fit_abg(
-    distance_m: ArrayLike, loss_db: ArrayLike, frequency_hz: ArrayLike, *, confidence: float = 0.95
+    distance_m: ArrayLike,
+    loss_db: ArrayLike,
+    frequency_hz: ArrayLike,
+    *,
+    confidence: float = 0.95,
+    censored: ArrayLike | None = None,
 ) -> PathLossFit:
     """The ABG fit: an exponent of distance, an intercept and an exponent of carrier.
 
@@ -348,6 +393,8 @@ def fit_abg(
         One of each for a point. There must be two or more carriers, one of them at two or more distances.
     confidence : float
         The level of the intervals, from 0.01 to 0.999999.
+    censored : array_like of bool, optional
+        Marks the losses that are only lower limits. With any, the fit is by likelihood and has no intervals.
 
     Returns
     -------
@@ -372,7 +419,7 @@ def fit_abg(
             remedy="give two or more carriers, one at two or more distances",
         )
     return PathLossFit(
-        **_least_squares(terms, loss, confidence),
+        **_least_squares(terms, loss, confidence, censored),
         **_ranges(distance, frequency),
         frequency_hz=REFERENCE_HZ,
         name="the ABG fit",

@@ -10,16 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skysounder.checks import within
+from skysounder.checks import one_of, within
 from skysounder.errors import InputError
+from skysounder.models import qam
 from skysounder.models.outage._quadrature import GainLaw, Resolution, fading_cdf, fading_density
 from skysounder.models.outage._relay import LOUDEST_FADE, combined_hops
 from skysounder.models.outage.linear import LinearArray
 from skysounder.models.outage.square import SquareArray
+from skysounder.units import to_db
 
 Array = LinearArray | SquareArray
 
 M_RANGE = (0.5, 1000.0)
+MODULATIONS = {"bpsk": 2, "qpsk": 4, "16qam": 16, "64qam": 64, "256qam": 256}
 MAX_SNR_DB = 1e6
 LOG_PER_DB = math.log(10) / 10
 _CAPACITY_MARGIN = 20.0
@@ -45,6 +48,17 @@ class _Mixture(NamedTuple):
 def level(name: str, value_db: ArrayLike) -> Any:
     """The natural logarithm of a checked level in dB, which may lie on either side of any link's SNR."""
     return within(name, value_db, -2 * MAX_SNR_DB, 2 * MAX_SNR_DB, "dB") * LOG_PER_DB
+
+
+@lru_cache
+def _error_steps(modulation: str) -> tuple[np.ndarray, np.ndarray]:
+    """SNRs, and how far the error rate in Gaussian noise falls about each. By parts, they weigh the CDF."""
+    order = MODULATIONS[modulation]
+    edges_db = np.concatenate([np.arange(-60, -6, 1.5), np.arange(-6, 42, 0.25)])
+    # BPSK is one axis of QPSK, with all of the power.
+    rates = qam.bit_error_rate(edges_db + (order == 2) * to_db(2), np.inf, order=max(order, 4))
+    rates[0], used = 0.5, rates[:-1] > 1e-30
+    return ((edges_db[1:] + edges_db[:-1]) / 2)[used], -np.diff(rates)[used]
 
 
 class Link(ABC):
@@ -163,6 +177,25 @@ class Link(ABC):
             Probability per dB. It lacks the point mass ``cdf(0)``.
         """
         return self._density(level("the SNR", snr_db)) * LOG_PER_DB
+
+    def bit_error_rate(self, modulation: str = "bpsk") -> float:
+        """The bit error rate of ideal coherent detection without coding, averaged over jitter and fading.
+
+        The SNR is taken as that of one symbol.
+
+        Parameters
+        ----------
+        modulation : str
+            ``bpsk``, ``qpsk``, ``16qam``, ``64qam`` or ``256qam``, with Gray coding.
+
+        Returns
+        -------
+        float
+            From 0 to 0.5.
+        """
+        one_of("the modulation", modulation, MODULATIONS)
+        snr_db, falls = _error_steps(modulation)
+        return float(self.outage(snr_db) @ falls)
 
     def capacity_bps_hz(self) -> float:
         """Ergodic capacity ``E[log2(1 + SNR)]``. Halve it for a relay that takes turns in time."""
