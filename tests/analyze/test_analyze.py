@@ -144,7 +144,7 @@ def test_the_report_is_one_page_that_explains_every_flag(cli, tmp_path):
     path = record(tmp_path, x).rename(tmp_path / "<b>$x_$.sigmf-collection")
     assert cli("analyze", path, "--out", tmp_path / "out").code == 0
     page = (tmp_path / "out/report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 4
+    assert page.count('src="data:image/png') == page.count("src=") == 5
     assert "&lt;b&gt;$x_$" in page
     assert "<b>$x" not in page
     assert "450.0 Hz" in page or "450.2 Hz" in page
@@ -157,7 +157,7 @@ def test_degenerate_recordings_still_get_a_report(cli, tmp_path, samples):
     outcome = cli("analyze", record(tmp_path, samples), "--out", tmp_path / "out")
     assert outcome.code == 0
     assert all(str(tmp_path) in line for line in outcome.err.splitlines())
-    assert "Summary" in (tmp_path / "out/report.html").read_text()
+    assert "Findings" in (tmp_path / "out/report.html").read_text()
 
 
 def test_the_fit_accepts_correlated_rice_and_rejects_two_levels(tmp_path):

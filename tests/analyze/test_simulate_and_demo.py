@@ -55,6 +55,7 @@ def test_the_demo_runs_the_flowgraph_and_can_be_repeated(cli, tmp_path):
     assert "simulated" in (tmp_path / "report.html").read_text().lower()
 
 
+@pytest.mark.slow
 def test_the_demo_says_when_it_has_no_gnu_radio(cli, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "gnuradio", None)
     outcome = cli("demo", "--out", tmp_path, "--no-campaign", "--json")

@@ -92,6 +92,7 @@ def test_numba_is_switched_off(installed, tmp_path, monkeypatch):
     ("ending", "how", "vouched"),
     [("nbi", "emptied", True), ("nbc", "cut", False), ("nbi", "noise", False), ("nbc", "machine code", True)],
 )
+@pytest.mark.slow
 def test_numba_s_cache_is_damaged_and_then_cleared(installed, tmp_path, ending, how, vouched):
     for file in installed.glob(f"*.{ending}"):
         file.write_bytes(SPOIL[how](file.read_bytes()))

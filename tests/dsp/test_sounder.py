@@ -141,3 +141,9 @@ print(kernel_name(), sounder.summary().channels[0].k_corrected_db)
 """
     name, k_db = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert (name, float(k_db)) == ("numpy", pytest.approx(10, abs=0.5))
+
+
+def test_measuring_leaves_numpy_s_warnings_as_they_were():
+    with np.errstate(all="warn"):
+        assert Sounder(RATE, 2).push(np.zeros((2, WINDOW))).rss_dbfs.tolist() == [[-np.inf], [-np.inf]]
+        assert set(np.geterr().values()) == {"warn"}

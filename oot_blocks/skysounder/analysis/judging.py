@@ -1,13 +1,17 @@
 """The rules that turn a summary into cautions, alike for a recording, a hover and a live stream."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from skysounder.cautions import Caution
 from skysounder.dsp import ChannelSummary, Summary
 from skysounder.dsp.denoising import rice_spread_db
 from skysounder.dsp.flags import FLAG_CAUTIONS
 from skysounder.dsp.spectrum import DC_REACH_SHARE
+from skysounder.hardware.plan import PASS_EDGE
 from skysounder.recording import Recording
 from skysounder.recording.bench_points import FREQUENCY_TOLERANCE
 from skysounder.recording.opened import carriers_hz
@@ -56,6 +60,25 @@ def has_dc_in_band(recording: Recording) -> bool:
     """False if it came through our front end, which records its oscillator and its levels."""
     radio, front_end = (recording.fields.get(name) for name in ("radio", "front_end"))
     return not (isinstance(front_end, dict) or (isinstance(radio, dict) and "lo_hz" in radio))
+
+
+def flat_band_hz(recording: Recording) -> float:
+    """How far from the middle a tone keeps its level: behind a filter of ours, or else without limit."""
+    if recording.narrowing:
+        return recording.narrowing.bandwidth_hz / 2
+    return math.inf if has_dc_in_band(recording) else PASS_EDGE * recording.sample_rate_hz
+
+
+def beyond_flat_band(tones_hz: np.ndarray, flat_hz: float) -> Caution | None:
+    """For tones that came through our front end, whose filter is flat over only part of the band."""
+    if not (np.abs(tones_hz) > flat_hz).any():
+        return None
+    return Caution(
+        "tone_at_edge",
+        f"the tone is over {flat_hz:.0f} Hz from the middle of the band, where the filter lowers its level, "
+        "and further out it shows on the wrong side",
+        "use no window whose tone_hz is beyond that, and retune as 'skysounder preflight' says",
+    )
 
 
 def is_at_dc(tone_hz: float, sample_rate_hz: float) -> bool:
@@ -115,6 +138,15 @@ def _of_flags(summary: Summary) -> Iterator[Caution]:
                 )
 
 
+def several_carriers(carriers: Sequence[float]) -> Iterator[Caution]:
+    if carriers and max(carriers) - min(carriers) > FREQUENCY_TOLERANCE * abs(carriers[0]):
+        yield Caution(
+            "several_carriers",
+            f"the summary pools carriers from {min(carriers) / 1e6:g} to {max(carriers) / 1e6:g} MHz",
+            "choose one with --start-s and --duration",
+        )
+
+
 def _of_whole(summary: Summary, window: int, origin: Origin) -> Iterator[Caution]:
     if not summary.windows:
         yield Caution(
@@ -122,13 +154,7 @@ def _of_whole(summary: Summary, window: int, origin: Origin) -> Iterator[Caution
             f"no stretch is as long as one window of {window}, so there are no rows",
             "record for longer, or shorten the window",
         )
-    carriers = origin.carriers_hz
-    if carriers and max(carriers) - min(carriers) > FREQUENCY_TOLERANCE * abs(carriers[0]):
-        yield Caution(
-            "several_carriers",
-            f"the summary pools carriers from {min(carriers) / 1e6:g} to {max(carriers) / 1e6:g} MHz",
-            "choose one with --start-s and --duration",
-        )
+    yield from several_carriers(origin.carriers_hz)
     tones_hz = [c.tone_hz for c in summary.channels if c.tone_hz is not None and "no_tone" not in c.flags]
     if tones_hz and max(tones_hz) - min(tones_hz) > SAME_TONE_SHARE * summary.sample_rate_hz:
         low_hz, high_hz = (end(tones_hz) + origin.centre_hz for end in (min, max))
@@ -140,9 +166,9 @@ def _of_whole(summary: Summary, window: int, origin: Origin) -> Iterator[Caution
         )
 
 
-def _of_channel(summary: Summary, index: int, window: int, origin: Origin, skipped: int) -> Iterator[Caution]:
+def _of_channel(summary: Summary, index: int, origin: Origin, passed_over: int) -> Iterator[Caution]:
     channel = summary.channels[index]
-    if (unused := summary.samples - skipped - channel.samples_used - channel.windows_left_out * window) > 0:
+    if (unused := summary.samples - passed_over - channel.samples_used) > 0:
         # Integers or doubles that are read as float32 are mostly NaN or huge.
         misread = "non_finite" in channel.flags and unused > channel.samples_used
         remedy = f"check that the file is really {origin.datatype}" if misread else "check the recorder"
@@ -183,12 +209,18 @@ def _of_channel(summary: Summary, index: int, window: int, origin: Origin, skipp
         )
 
 
-def judge(summary: Summary, window: int, origin: Origin, *, skipped: int = 0) -> list[Caution]:
-    """Every reason to doubt a summary. ``skipped`` counts samples that a live stream had no time for."""
+def judge(
+    summary: Summary, window: int, origin: Origin, *, skipped: int = 0, spoilt: Sequence[int] = ()
+) -> list[Caution]:
+    """Every reason to doubt a summary. ``skipped`` counts samples that a live stream had no time for.
+
+    Where the windows differed in length, ``spoilt`` counts each channel's samples in ``windows_left_out``.
+    """
+    spoilt = spoilt or [channel.windows_left_out * window for channel in summary.channels]
     found = [*origin.cautions, *_of_flags(summary), *_of_whole(summary, window, origin)]
     for index in range(len(summary.channels)):
         found += [
             replace(caution, channel=index)
-            for caution in _of_channel(summary, index, window, origin, skipped)
+            for caution in _of_channel(summary, index, origin, skipped + spoilt[index])
         ]
     return found

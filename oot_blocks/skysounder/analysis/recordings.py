@@ -4,20 +4,23 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from skysounder.analysis.fading_share import FadingShare, fading_entry
 from skysounder.analysis.judging import Origin, judge
 from skysounder.analysis.results import WindowsCsv, summary_document
 from skysounder.analysis.streaming import analyze
 from skysounder.cautions import Caution, collecting
 from skysounder.dsp import Settings, Sounder, Summary, Windows
+from skysounder.dsp.fast_fading import FastFading
 from skysounder.dsp.kernels import kernel_cautions
 from skysounder.errors import InputError
 from skysounder.recording import Calibration, Recording, Setup, stored_calibration
 from skysounder.recording.calibration_file import as_calibration
 from skysounder.recording.narrowed import narrow
 from skysounder.recording.reader import RecordingName, as_recording
+from skysounder.recording.sounding import FIELD as SEQUENCE_FIELD
 from skysounder.recording.stated_setup import complete_setup
 
 
@@ -39,6 +42,8 @@ class Analysis:
         The content of ``summary.json``.
     sounder : Sounder
         The finished estimator, for its histograms, spectra and settings.
+    fast_fading : list of FastFading
+        Each channel's Doppler spread, level crossings and law. A long recording gives a share of its samples.
     """
 
     recording: Recording
@@ -47,6 +52,7 @@ class Analysis:
     cautions: list[Caution]
     document: dict[str, Any]
     sounder: Sounder
+    fast_fading: list[FastFading] = field(default_factory=list)
 
 
 def check_part(start_s: float, duration_s: float | None) -> None:
@@ -149,7 +155,12 @@ def analyze_recording(
     >>> "no_windows" in [caution.code for caution in result.cautions]
     True
     """
-    recording = narrowed_for(as_recording(recording), tone_hz, start_s, duration_s)
+    recording = as_recording(recording)
+    if SEQUENCE_FIELD in recording.fields:
+        raise InputError(
+            f"{recording.path}: holds a sounding sequence and no tone; use 'skysounder multipath'"
+        )
+    recording = narrowed_for(recording, tone_hz, start_s, duration_s)
     centre_hz = recording.narrowing.centre_hz if recording.narrowing else 0
     span, settings = span_of(recording, start_s, duration_s), settings or Settings()
     origin, setup = Origin.of(recording, span), Setup.of(recording)
@@ -165,7 +176,10 @@ def analyze_recording(
             table = WindowsCsv(os.fspath(windows_csv), recording.channels, settings.calibrated)
             sinks.append(stack.enter_context(table).write)
 
+        share = FadingShare(recording, span, settings.window)
+
         def hand_on(windows: Windows) -> None:
+            share.on_windows(windows)
             for sink in sinks:
                 sink(replace(windows, tone_hz=windows.tone_hz + centre_hz))
 
@@ -175,10 +189,13 @@ def analyze_recording(
             start=span.start,
             stop=span.stop,
             on_windows=hand_on,
+            on_samples=share.on_samples,
             progress=progress,
         )
     summary = sounder.summary()
     judged = judge(summary, settings.window, origin)
+    fading = share.results(summary.channels)
+    judged += [caution for found in fading for caution in found.cautions]
     summary = as_recorded(summary, recording)
     cautions = list(dict.fromkeys([*recording.cautions, *heard, *kernel_cautions(), *judged]))
     document = summary_document(
@@ -190,8 +207,15 @@ def analyze_recording(
         simulated=recording.simulated,
         calibration=applied.name if applied else None,
         cautions=cautions,
+        fast_fading=list(map(fading_entry, fading)),
         **_provenance(recording),
     )
     return Analysis(
-        recording=recording, span=span, summary=summary, cautions=cautions, document=document, sounder=sounder
+        recording=recording,
+        span=span,
+        summary=summary,
+        cautions=cautions,
+        document=document,
+        sounder=sounder,
+        fast_fading=fading,
     )

@@ -1,9 +1,9 @@
 """``windows.csv`` and ``summary.json``, as ``analyze``, ``capture`` and the blocks all write them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ __all__ = ["SUMMARY_FORMAT", "WindowsCsv", "summary_document", "window_columns",
 
 SUMMARY_FORMAT = "skysounder-summary/1"
 _TEXT_COLUMNS = ("time_utc", "flags")
+_Table = TypeVar("_Table", bound="TableFile")
 
 
 def _quantities(calibrated: bool) -> list[str]:
@@ -43,18 +44,36 @@ def window_columns(channels: int, calibrated: bool = False) -> list[str]:
     return ["sample_start", "time_s", "time_utc", *per_channel, "xpd_db", "rho", "flags"]
 
 
+def utc_texts(utc_ns: np.ndarray | None, count: int) -> list[Any]:
+    """The column ``time_utc``."""
+    if utc_ns is None:
+        return [None] * count
+    if count == 1:  # as on a live stream, where NumPy's way is slow
+        return [format_utc(utc_ns[0])]
+    return list(
+        np.datetime_as_string(((utc_ns + 500) // 1000).astype("datetime64[us]"), timezone="UTC").tolist()
+    )
+
+
+def flag_lists(flags: np.ndarray) -> list[list[str]]:
+    """The column ``flags``, from each channel's bits."""
+    return [flag_names(bits) if bits else [] for bits in np.bitwise_or.reduce(flags, axis=0).tolist()]
+
+
+def with_decimals(columns: Sequence[np.ndarray]) -> list[list[Any]]:
+    """For ``%.*f``: each column's decimals, worked out in bulk, and then its numbers."""
+    numbers = np.array(columns, np.float64)
+    exponent = np.floor(np.log10(np.where(np.isfinite(numbers) & (numbers != 0), np.abs(numbers), 1)))
+    decimals = np.maximum(CSV_DECIMALS, CSV_SIGNIFICANT_DIGITS - 1 - exponent).astype(int)
+    return [cells for pair in zip(decimals.tolist(), numbers.tolist(), strict=True) for cells in pair]
+
+
 def _columns(windows: Windows) -> dict[str, Any]:
     channels, calibrated = len(windows.rss_dbfs), windows.rss_dbm is not None
-    times: Any = [None] * len(windows)
-    if windows.utc_ns is not None:
-        rounded = ((windows.utc_ns + 500) // 1000).astype("datetime64[us]")
-        times = np.datetime_as_string(rounded, timezone="UTC").tolist()
+    times = utc_texts(windows.utc_ns, len(windows))
     values = [windows.sample_start, windows.time_s, times]
     values += [getattr(windows, name)[i] for i in range(channels) for name in _quantities(calibrated)]
-    flags = [
-        flag_names(bits) if bits else [] for bits in np.bitwise_or.reduce(windows.flags, axis=0).tolist()
-    ]
-    values += [windows.xpd_db, windows.rho, flags]
+    values += [windows.xpd_db, windows.rho, flag_lists(windows.flags)]
     return dict(zip(window_columns(channels, calibrated), values, strict=True))
 
 
@@ -77,7 +96,39 @@ def window_rows(windows: Windows) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
-class WindowsCsv:
+class TableFile:
+    """A CSV file that grows by many rows at a time. Also a context manager, which closes it."""
+
+    def __init__(self, path: Path | str, names: Sequence[str]) -> None:
+        self._path = Path(path)
+        self._file = self._path.open("w", encoding="utf-8", newline="")
+        self._file.write(",".join(names) + "\n")
+
+    def _append(self, row: str, columns: Sequence[Sequence[Any]]) -> None:
+        # One % per row: cell by cell, this would outweigh the DSP.
+        with naming(self._path):
+            self._file.write(
+                "".join([row % cells for cells in zip(*columns, strict=True)]).replace("nan", "")
+            )
+
+    def flush(self) -> None:
+        """Hand what is buffered to the operating system."""
+        with naming(self._path):
+            self._file.flush()
+
+    def close(self) -> None:
+        """Finish the file."""
+        with naming(self._path):
+            self._file.close()
+
+    def __enter__(self: _Table) -> _Table:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class WindowsCsv(TableFile):
     """Writes ``windows.csv`` row by row. Also a context manager, which closes the file.
 
     Parameters
@@ -93,8 +144,7 @@ class WindowsCsv:
     def __init__(self, path: Path | str, channels: int, calibrated: bool = False) -> None:
         names = window_columns(channels, calibrated)
         self._row = "%d,%.9f,%s," + "%.*f," * (len(names) - 4) + "%s\n"
-        self._file = Path(path).open("w", encoding="utf-8", newline="")  # noqa: SIM115
-        self._file.write(",".join(names) + "\n")
+        super().__init__(path, names)
 
     def write(self, windows: Windows) -> None:
         """Append a row for each window. An unknown value is an empty cell, and ``|`` separates the flags.
@@ -106,35 +156,10 @@ class WindowsCsv:
         """
         if not len(windows):
             return
-        # One % per row, with the decimals worked out in bulk: cell by cell, this would outweigh the DSP.
         start, time_s, time_utc, *measured, flags = _columns(windows).values()
-        numbers = np.array(measured, np.float64)
-        exponent = np.floor(np.log10(np.where(np.isfinite(numbers) & (numbers != 0), np.abs(numbers), 1)))
-        decimals = np.maximum(CSV_DECIMALS, CSV_SIGNIFICANT_DIGITS - 1 - exponent).astype(int)
-        cells = [start.tolist(), time_s.tolist(), [text or "" for text in time_utc]]
-        for pair in zip(decimals.tolist(), numbers.tolist(), strict=True):
-            cells += pair
+        cells = [start.tolist(), time_s.tolist(), [text or "" for text in time_utc], *with_decimals(measured)]
         cells.append(["|".join(names) for names in flags])
-        with naming(Path(self._file.name)):
-            self._file.write(
-                "".join([self._row % row for row in zip(*cells, strict=True)]).replace("nan", "")
-            )
-
-    def flush(self) -> None:
-        """Hand what is buffered to the operating system."""
-        with naming(Path(self._file.name)):
-            self._file.flush()
-
-    def close(self) -> None:
-        """Finish the file."""
-        with naming(Path(self._file.name)):
-            self._file.close()
-
-    def __enter__(self) -> "WindowsCsv":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        self._append(self._row, cells)
 
 
 def as_columns(channel: Mapping[str, Any]) -> dict[str, Any]:

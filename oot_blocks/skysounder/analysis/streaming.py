@@ -6,8 +6,8 @@ from contextlib import closing
 
 import numpy as np
 
-from skysounder.analysis.judging import has_dc_in_band
-from skysounder.cautions import Caution, WarnOnce, warn
+from skysounder.analysis.judging import beyond_flat_band, flat_band_hz, has_dc_in_band
+from skysounder.cautions import Caution, WarnOnce, of_file, warn
 from skysounder.dsp import Settings, Sounder, Windows
 from skysounder.dsp.sounder import BlockSounder
 from skysounder.dsp.windows import Batch
@@ -37,13 +37,17 @@ def doubt_width(recording: Recording) -> None:
                 "wide_recording",
                 f"{recording.path}: is {recording.sample_rate_hz / 1e3:.6g} kHz wide, so the level and K "
                 "take in every signal and all the noise in that band",
-                f"for the tone alone give {option('--tone-hz', 'HZ')}, or {option('--tone-hz', 'auto')}",
+                f"for the tone alone give {option('--tone-hz', 'HZ')}, or {option('--tone-hz', 'auto')}; a "
+                "sounding sequence needs 'skysounder multipath', or waveform in a campaign file",
             )
         )
 
 
 def _doubt_edge(recording: Recording, windows: Windows, tell: WarnOnce) -> None:
-    if recording.narrowing and (np.abs(windows.tone_hz) > recording.narrowing.bandwidth_hz / 2).any():
+    doubt = beyond_flat_band(windows.tone_hz, flat_band_hz(recording))
+    if doubt and not recording.narrowing:
+        tell(*of_file(str(recording.path), [doubt]))
+    elif doubt:
         tell(
             Caution(
                 "tone_at_edge",
@@ -118,6 +122,20 @@ def analyze(
         sounder = BlockSounder(recording.sample_rate_hz, recording.channels, settings)
     except InputError as error:
         raise InputError(f"{recording.path}: {error}") from None
+    feed(recording, sounder, range(start, stop), on_windows, on_samples, progress)
+    return sounder
+
+
+def feed(
+    recording: Recording,
+    sounder: BlockSounder,
+    span: range,
+    on_windows: Callable[[Windows], object] | None = None,
+    on_samples: Callable[[np.ndarray], object] | None = None,
+    progress: Callable[[int], object] | None = None,
+) -> None:
+    """`analyze`, for a caller that brings its own estimator."""
+    start, stop = span.start, span.stop
     doubt_width(recording)
     tell = WarnOnce()
     if recording.truncated and stop == recording.samples:
@@ -147,4 +165,3 @@ def analyze(
                 if progress:
                     progress(samples.shape[1])
     sounder.finish()
-    return sounder

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skysounder.dsp.envelope import Envelopes
 from skysounder.dsp.kernels import kernels
 from skysounder.dsp.numpy_kernels import STEP_SAMPLES, row_groups, steps_of_means
+from skysounder.dsp.quiet import quietly
 
 _BLOCK = 32
 _MIN_BLOCKS = 8
@@ -38,7 +39,7 @@ def measure_steps(envelopes: Envelopes) -> np.ndarray | None:
     """The one pass over every sample that `BurstFinder` needs. A remnant may be too short for it."""
     if envelopes.r.shape[1] < _BLOCK:
         return None
-    with np.errstate(all="ignore"):
+    with quietly:
         return kernels().step_sizes(envelopes.r, np.sqrt(envelopes.power))
 
 
@@ -46,7 +47,7 @@ def evenness(envelopes: Envelopes, steps: np.ndarray | None) -> np.ndarray:
     """For `has_weak_bursts`, each row's mean squared step and the kurtosis of its steps."""
     if steps is None:
         return np.full((2, len(envelopes.r)), np.nan)
-    with np.errstate(all="ignore"):
+    with quietly:
         return np.array([steps[:, 0] * envelopes.power, steps[:, 1] / steps[:, 0] ** 2])
 
 
@@ -71,7 +72,7 @@ class BurstFinder:
         if steps is None:
             return hit
         square, fourth, largest, slow_square, slow_largest = steps.T
-        with np.errstate(all="ignore"):
+        with quietly:
             usual = self._usual(square * envelopes.power) / envelopes.power
             variance = np.maximum(envelopes.variance / envelopes.power, _ROUNDING)
             is_uneven = fourth > _ODD_KURTOSIS * square**2
@@ -79,7 +80,7 @@ class BurstFinder:
             may_drop = (slow_largest > _LEAST_DROP) & (
                 (slow_largest**2 > _ODD_SIGMAS**2 * slow_square) | (is_uneven & (largest > _LEAST_DROP / 2))
             )
-        odd = np.flatnonzero(may_burst | may_drop)
+        odd = (may_burst | may_drop).nonzero()[0]
         for group in row_groups(len(odd), envelopes.r.shape[1]):
             rows = odd[group]
             r = envelopes.r[rows] / np.sqrt(envelopes.power[rows, None]).astype(np.float32)
@@ -95,7 +96,7 @@ class BurstFinder:
     def _usual(self, roughness: np.ndarray) -> np.ndarray:
         """For each row, the lower quartile of the mean squared step in the windows before it, or infinity."""
         latest = np.where(roughness > 0, roughness, np.inf).reshape(len(self._history), -1)
-        series = np.hstack([self._history, latest])
+        series = np.concatenate([self._history, latest], axis=1)
         self._history = series[:, -_HISTORY:]
         usual = np.full(latest.shape, np.inf)
         # A window that is near the smoothest of all has no use for it.

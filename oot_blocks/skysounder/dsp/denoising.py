@@ -14,9 +14,9 @@ from skysounder.units import from_db, to_db
 # The noise under the tone is interpolated, so scatter within this share of the noise is not believed.
 _NOISE_MARGIN = 0.1
 # Within this share, 19 times in 20, on a floor that does not bend.
-_NOISE_ERROR = 0.02
+NOISE_ERROR = 0.02
 # The jackknife covers 94 to 97 %, by the speed of the fading. This much wider, the worst case is 95 %.
-_WIDENING = 1.1
+WIDENING = 1.1
 _Z_90 = 1.2816
 _DIPS_OVER_SHOWN = 1.4  # dips pull the median down too, which hides a part of them
 # From this K on, the envelope's upper half shows the diffuse power to 2 %, beside three deviations of
@@ -102,13 +102,13 @@ class Split:
 
         The upper end also allows for ``doubtful`` diffuse power that may be no fading.
         """
-        noise_error = _NOISE_ERROR * self.noise
+        noise_error = NOISE_ERROR * self.noise
         if raw_db[0] == -math.inf:
             diffuse = self.power / (float(from_db(raw_db[1])) + 1)
             scatter = diffuse - self.noise - noise_error - self.hidden
             return -math.inf, float(to_db((self.power - diffuse) / scatter)) if scatter > 0 else math.inf
         # Both Ks move with the diffuse power, and the scatter's error is a factor, so the ends are in dB.
-        stretch = _WIDENING * (1 / self.steady + 1 / self.scatter) * self.power * self.k / (self.k + 1) ** 2
+        stretch = WIDENING * (1 / self.steady + 1 / self.scatter) * self.power * self.k / (self.k + 1) ** 2
         reach_db = math.hypot(
             stretch * (raw_db[1] - raw_db[0]) / 2, _DB_PER_NEPER * noise_error / self.scatter
         )

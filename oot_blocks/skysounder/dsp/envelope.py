@@ -6,7 +6,8 @@ import numpy as np
 
 from skysounder.dsp import rice
 from skysounder.dsp.kernels import compiled_solver, kernels
-from skysounder.dsp.numpy_kernels import MAX_AMPLITUDE, MIN_AMPLITUDE, STATS, mean_shortfall
+from skysounder.dsp.numpy_kernels import MAX_AMPLITUDE, MIN_AMPLITUDE, STATS, mean_shortfall, stacked
+from skysounder.dsp.quiet import quietly
 
 # Integer formats stop just short of 1, and UHD's -32768 lands just beyond it.
 _FULL_SCALE = (0.98, 1.0001)
@@ -19,9 +20,10 @@ _CONSTANT_ENVELOPE = 1e-12
 
 def pearson(first_variance: np.ndarray, second_variance: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The correlation coefficient. A constant envelope has none."""
-    with np.errstate(all="ignore"):
+    with quietly:
         spread = np.sqrt(first_variance * second_variance)
-        return np.clip(covariance / np.where((spread > 0) & (spread < np.inf), spread, np.nan), -1, 1)
+        ratio = covariance / np.where((spread > 0) & (spread < np.inf), spread, np.nan)
+        return np.minimum(np.maximum(ratio, -1), 1)
 
 
 def _piles_up(samples: np.ndarray) -> bool:
@@ -46,9 +48,10 @@ class Envelopes:
         self.windows, width = channels[0].shape
         self._stats = stats = np.empty((len(channels) * self.windows, STATS))
         self.r = np.empty((len(stats), width), np.float32)
-        with np.errstate(all="ignore"):
-            for channel, samples in enumerate(channels):
-                kernels().envelope(samples, self.r[self.rows(channel)], stats[self.rows(channel)])
+        with quietly:
+            for index, samples in enumerate(stacked(channels)):
+                rows = slice(index * len(samples), (index + 1) * len(samples))
+                kernels().envelope(samples, self.r[rows], stats[rows])
         self.broken = ~(stats[:, 1] <= MAX_AMPLITUDE)
         self.usable = ~self.broken & (stats[:, 0] >= MIN_AMPLITUDE)
         stats[~self.usable] = np.nan
@@ -71,7 +74,7 @@ class Envelopes:
         inverse_z = self._mean_inverse[sets] / scale
         shortfall = 0.5 + inverse_z / 8 * (1 + inverse_z)
         faded = scale * self._smallest[sets] < rice.SERIES_FROM_Z
-        if faded.any():
+        if np.count_nonzero(faded):
             shortfall[faded] = mean_shortfall(self.r, sets[faded], scale[faded])
         return shortfall
 
@@ -87,12 +90,12 @@ class Envelopes:
     def covariance(self, first: int, second: int) -> np.ndarray:
         """The covariance of two channels' envelopes in each window."""
         a, b = self.rows(first), self.rows(second)
-        with np.errstate(all="ignore"):
+        with quietly:
             return kernels().covariance(self.r[a], self.r[b], self.mean[a], self.mean[b])
 
     def step_product(self, first: int, second: int) -> np.ndarray:
         """The mean product of two channels' steps in each window, which shows noise that they share."""
-        with np.errstate(all="ignore"):
+        with quietly:
             return kernels().step_products(self.r[self.rows(first)], self.r[self.rows(second)])
 
     def correlation(self, first: int, second: int, covariance: np.ndarray) -> np.ndarray:
@@ -101,6 +104,8 @@ class Envelopes:
 
     def clipped(self) -> np.ndarray:
         """Rows whose I or Q stops at one value again and again. A computed tone of amplitude 1 does not."""
+        if not np.count_nonzero(self._ties >= _TIES_AT_FULL_SCALE):
+            return np.zeros(len(self.r), bool)
         varies = (self.variance > _CONSTANT_ENVELOPE * self.power) | (self._ties > self.r.shape[1])
         suspect = (self._ties >= _TIES_AT_FULL_SCALE) & varies
         clipped = suspect & (self.peak >= _FULL_SCALE[0]) & (self.peak <= _FULL_SCALE[1])

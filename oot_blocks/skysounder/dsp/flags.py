@@ -20,6 +20,7 @@ class Flag(enum.IntFlag):
     TRUNCATED = 256
     BURSTY = 512
     MOVING = 1024
+    DIFFUSE = 2048
 
 
 # A raised flag is also a caution, with the flag's name as its code.
@@ -85,6 +86,11 @@ FLAG_CAUTIONS = {
             "the level changes slowly and widely, as when a drone flies past, so the pooled values mix "
             "places and K reads low",
             "measure a part in which both ends held still, or use the windows",
+        ),
+        Caution(
+            "diffuse",
+            "a sequence's echoes are more than a few paths, so their delays come from the profile",
+            "use the profile or the tapped delay line, and not the list of paths",
         ),
     )
 }

@@ -34,6 +34,15 @@ def power_gain(offset_share: np.ndarray) -> np.ndarray:
     return np.interp(np.abs(offset_share), shares, np.maximum(gains, 2e-8))
 
 
+def decimated(samples: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Filter whole blocks of samples by ``taps`` of shape (span, decimation), with one output a block."""
+    # Each part of the filter on each block of input. An output is the sum along a diagonal.
+    products = taps @ samples.reshape(-1, taps.shape[1]).T
+    down, along = products.strides
+    shape = len(taps), products.shape[1] - len(taps) + 1
+    return np.lib.stride_tricks.as_strided(products, shape, (down + along, along)).sum(axis=0)
+
+
 class Narrower:
     """Takes the band about ``centre_turns`` (in cycles a sample) down by ``decimation``.
 
@@ -57,11 +66,7 @@ class Narrower:
         rotation = np.exp(-2j * np.pi * (first + step * np.arange(count))).astype(np.complex64)
         with np.errstate(all="ignore"):
             for row, target in zip(samples, out, strict=True):
-                # Each part of the filter on each block of input. An output is the sum along a diagonal.
-                products = self._taps @ row.reshape(-1, self.decimation).T
-                down, along = products.strides
-                diagonals = np.lib.stride_tricks.as_strided(products, (SPAN, count), (down + along, along))
-                np.multiply(diagonals.sum(axis=0), rotation, out=target)
+                np.multiply(decimated(row, self._taps)[:count], rotation, out=target)
 
 
 def _may_be_clipped(parts: np.ndarray) -> bool:

@@ -3,7 +3,7 @@
 A row's result never depends on its neighbours, so it does not depend on how a stream was chunked.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -24,6 +24,13 @@ def row_groups(rows: int, width: int) -> Iterator[slice]:
     """Slices of rows that are small enough to be worked on in the cache."""
     step = max(1, _CACHED_SAMPLES // width)
     return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def stacked(channels: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+    """The same rows in the same order: as one array if they are so few that a call costs more than a copy."""
+    return (
+        [np.concatenate(channels)] if 1 < len(channels) <= _CACHED_SAMPLES // channels[0].size else channels
+    )
 
 
 def mean_power(samples: np.ndarray) -> np.ndarray:
@@ -140,7 +147,7 @@ def step_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """For each pair of rows, the mean product of their steps between neighbours."""
     total = np.empty(len(a))
     for rows in row_groups(*a.shape):
-        total[rows] = np.einsum("ij,ij->i", np.diff(a[rows]), np.diff(b[rows]))
+        total[rows] = np.einsum("ij,ij->i", a[rows, 1:] - a[rows, :-1], b[rows, 1:] - b[rows, :-1])
     return total / (a.shape[1] - 1)
 
 
@@ -169,6 +176,8 @@ def digest_spectra(
         bands = np.add.reduceat(power, edges[:-1], axis=1)
         parts.append((bands, peak, around_peak, power[:, _AROUND_DC], dc.copy()))
     kinds = (np.float64, np.intp, np.float64, np.float64, np.complex128)
+    if len(parts) == 1:
+        return tuple(map(np.asarray, parts[0], kinds))
     return tuple(
         np.concatenate(p, dtype=kind) for p, kind in zip(zip(*parts, strict=True), kinds, strict=True)
     )

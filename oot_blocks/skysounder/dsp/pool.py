@@ -51,7 +51,7 @@ def _measured(batch: Batch, time_s: np.ndarray) -> _Measured:
     )
     # Copies of what also goes to the caller, who may change it while this waits.
     shared = (
-        np.tile(time_s, (batch.shape[0], 1)),
+        time_s[None].repeat(batch.shape[0], axis=0),
         batch.tone_hz.copy(),
         batch.flags.copy(),
         batch.k_db.copy(),
@@ -264,6 +264,8 @@ class Pool:
 
     def add(self, batch: Batch, time_s: np.ndarray) -> None:
         """Pool windows that follow the last ones without a break. They count from the next ``interrupt``."""
+        if self._waiting and self._waiting[0][0].r.shape[2] != batch.width:
+            self._take_waiting()
         self._waiting.append((_measured(batch, time_s), _of_pair(batch)))
         self._waiting_samples += batch.shape[1] * batch.width
         if self._waiting_samples >= _POOLED_SAMPLES:

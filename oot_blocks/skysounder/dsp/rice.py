@@ -135,7 +135,7 @@ def likelihood_k(levels: Levels, variance: np.ndarray) -> np.ndarray:
         (_solve_steady, variance < STEADY_VARIANCE),
         (_solve_fading, variance >= STEADY_VARIANCE),
     ):
-        sets = np.flatnonzero(chosen)
+        sets = chosen.nonzero()[0]
         if len(sets):
             k[sets] = solve(levels, sets, variance[sets])
     return k

@@ -12,6 +12,7 @@ from skysounder.dsp.bursts import BurstFinder
 from skysounder.dsp.flags import Flag, flag_names
 from skysounder.dsp.kernels import kernels
 from skysounder.dsp.pool import Pool
+from skysounder.dsp.quiet import quietly
 from skysounder.dsp.settings import MAX_CHANNELS, MAX_WINDOW, Settings
 from skysounder.dsp.summary import Summary, summarise_channel, summarise_pair
 from skysounder.dsp.windows import Batch, Windows, level_difference_db
@@ -27,6 +28,16 @@ def warm_up() -> None:
     kernels()
     shortfall_table()
     rice.likelihood_grid()
+
+
+def as_streams(samples: np.ndarray | Sequence[np.ndarray], channels: int) -> list[np.ndarray]:
+    """Contiguous complex64 for each channel."""
+    if isinstance(samples, np.ndarray) and samples.ndim == 1:
+        samples = samples[None]
+    streams = [np.ascontiguousarray(stream, np.complex64) for stream in samples[: channels + 1]]
+    if len(streams) != channels or any(x.ndim != 1 or len(x) != len(streams[0]) for x in streams):
+        raise InputError(f"give {channels} rows of samples of equal length, one for each channel")
+    return streams
 
 
 class Sounder:
@@ -176,7 +187,7 @@ class Sounder:
         InputError
             Unless there is one row for each channel, all of one length.
         """
-        streams = self._streams(samples)
+        streams = as_streams(samples, self.channels)
         width, total = self.settings.window, len(streams[0])
         self._samples += total
         parts, taken = [], 0
@@ -212,17 +223,10 @@ class Sounder:
         self._position += self._filled
         self._filled = 0
 
-    def _streams(self, samples: np.ndarray | Sequence[np.ndarray]) -> list[np.ndarray]:
-        if isinstance(samples, np.ndarray) and samples.ndim == 1:
-            samples = samples[None]
-        streams = [np.ascontiguousarray(stream, np.complex64) for stream in samples[: self.channels + 1]]
-        if len(streams) != self.channels or any(x.ndim != 1 or len(x) != len(streams[0]) for x in streams):
-            raise InputError(f"give {self.channels} rows of samples of equal length, one for each channel")
-        return streams
-
     def _batch(self, streams: Sequence[np.ndarray]) -> Batch:
         windows = [stream.reshape(-1, self.settings.window) for stream in streams]
-        return Batch(windows, self.sample_rate_hz, self.pair, self.settings.k_method)
+        with quietly:
+            return Batch(windows, self.sample_rate_hz, self.pair, self.settings.k_method)
 
     def _flag(self, batch: Batch) -> None:
         """Add the flags that depend on where the batch lies in the stream."""
@@ -238,15 +242,16 @@ class Sounder:
         self._marks = [mark for mark in self._marks if mark[2] > end]
 
     def _measure(self, batch: Batch) -> Windows:
-        self._flag(batch)
         count = batch.shape[1]
-        if self._after_gap:
-            batch.flags[:, 0] |= Flag.GAP.value
-            self._after_gap = False
-        rho = batch.envelopes.correlation(*self.pair, batch.covariance) if self.pair else batch.covariance
-        windows = self._timed(
-            count, batch.rss_dbfs(), batch.k_db, to_db(batch.snr), batch.tone_hz, rho, batch.flags
-        )
+        with quietly:
+            self._flag(batch)
+            if self._after_gap:
+                batch.flags[:, 0] |= Flag.GAP.value
+                self._after_gap = False
+            rho = batch.envelopes.correlation(*self.pair, batch.covariance) if self.pair else batch.covariance
+            windows = self._timed(
+                count, batch.rss_dbfs(), batch.k_db, to_db(batch.snr), batch.tone_hz, rho, batch.flags
+            )
         if self._pool:
             self._pool.add(batch, windows.time_s)
         self._position += count * batch.width
@@ -264,7 +269,7 @@ class Sounder:
             and abs(self._segment_utc_ns) + 1e9 * elapsed_s.max(initial=0) < 9e18
         ):
             utc_ns = self._segment_utc_ns + np.rint(elapsed_s * 1e9).astype(np.int64)
-        xpd_db = level_difference_db(*rss_dbfs[list(self.pair)]) if self.pair else rho
+        xpd_db = level_difference_db(rss_dbfs[self.pair[0]], rss_dbfs[self.pair[1]]) if self.pair else rho
         return Windows(
             sample_start=starts,
             time_s=self._segment_time_s + elapsed_s,
@@ -278,6 +283,9 @@ class Sounder:
             rho=rho,
             flags=flags,
         )
+
+    def _mean_window(self) -> float:
+        return self.settings.window
 
     def _settled_pool(self) -> Pool:
         """The pool as if the stream ended here. The stream itself can go on unchanged."""
@@ -305,7 +313,7 @@ class Sounder:
         pool = self._settled_pool()
         kept = [channel.kept() for channel in pool.channels]
         summarised = [
-            summarise_channel(channel, self.sample_rate_hz, self.settings.window, offset_db, self._flags)
+            summarise_channel(channel, self.sample_rate_hz, self._mean_window(), offset_db, self._flags)
             for channel, offset_db in zip(kept, self._dbm_offset_db, strict=True)
         ]
         channels = [channel.summary for channel in summarised]

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skysounder.dsp.kernels import kernels
-from skysounder.dsp.numpy_kernels import DC_REACH
+from skysounder.dsp.numpy_kernels import DC_REACH, stacked
+from skysounder.dsp.quiet import quietly
 
 _MAX_BANDS = 64
 # Power this close to the tone is fading or modulation, not noise.
@@ -67,6 +68,16 @@ def dc_clearance_hz(sample_rate_hz: float, width: int) -> float:
     return max(min(20.0, sample_rate_hz / 100), 2 * sample_rate_hz / width)
 
 
+def guard_hz(sample_rate_hz: float) -> float:
+    """How far from the tone, at the least, power counts as its fading and not as noise."""
+    return min(_GUARD_HZ, sample_rate_hz / 8)
+
+
+def detectable_snr(width: int) -> float:
+    """The SNR over the whole band, as a ratio, at which half of the windows show a steady tone."""
+    return _HANN_BANDWIDTH_BINS * (math.log(width) + _DETECTION_MARGIN) / width
+
+
 class Spectra:
     """What the periodograms of (windows, samples) arrays show, with rows stacked channel by channel.
 
@@ -76,12 +87,18 @@ class Spectra:
     a floor that rises towards the peak may hide under it; over a flat floor it averages to zero.
     """
 
+    dc: np.ndarray
+
     def __init__(self, channels: Sequence[np.ndarray], sample_rate_hz: float) -> None:
         width = channels[0].shape[1]
         self._plan = plan = _plan(width, sample_rate_hz)
-        with np.errstate(all="ignore"):
-            digests = [kernels().digest_spectra(x, plan.taper, plan.edges, plan.reach) for x in channels]
-            bands, peak, around, around_dc, self.dc = map(np.concatenate, zip(*digests, strict=True))
+        with quietly:
+            digests = [
+                kernels().digest_spectra(x, plan.taper, plan.edges, plan.reach) for x in stacked(channels)
+            ]
+            bands, peak, around, around_dc, self.dc = (
+                digests[0] if len(digests) == 1 else map(np.concatenate, zip(*digests, strict=True))
+            )
             self._rows = np.arange(len(peak))[:, None]
             density = bands / plan.widths
             # The median of some of the bands: that of all costs half as much as the FFT.
@@ -94,7 +111,7 @@ class Spectra:
             bins = peak + 2 * (right - left) / (left + 2 * middle + right)
             self.peak_hz = ((bins / width + 0.5) % 1 - 0.5) * sample_rate_hz
             self.line = around[:, plan.reach]
-            band = np.searchsorted(plan.edges, peak, side="right") - 1
+            band = plan.edges.searchsorted(peak, side="right") - 1
             self.noise, self.other_lines, floor, self.hidden_noise = self._noise_away_from(
                 band, density, typical
             )
@@ -109,7 +126,7 @@ class Spectra:
         self, channels: Sequence[np.ndarray], peak: np.ndarray, around: np.ndarray, detectable: np.ndarray
     ) -> None:
         """A DC offset can outweigh the tone; a carrier at 0 Hz has only mirrored sidebands beside it."""
-        rows = np.flatnonzero(peak == 0)
+        rows = (peak == 0).nonzero()[0]
         if not len(rows):
             return
         windows = len(channels[0])

@@ -202,7 +202,7 @@ def _dc_power(pool: ChannelPool) -> float:
     return float(np.sum(pool.spectral.mean[1:3] ** 2))
 
 
-def _has_dc_spur(pool: ChannelPool, signal: float, sample_rate_hz: float, window: int) -> bool:
+def _has_dc_spur(pool: ChannelPool, signal: float, sample_rate_hz: float, window: float) -> bool:
     if pool.samples_with_spur > pool.spectral.weight / 2:
         return True
     # A spur keeps its phase from window to window, while scatter and noise at 0 Hz average out.
@@ -213,7 +213,7 @@ def _has_dc_spur(pool: ChannelPool, signal: float, sample_rate_hz: float, window
 
 
 def summarise_channel(
-    kept: Sifted, sample_rate_hz: float, window: int, dbm_offset_db: float, shared_flags: int
+    kept: Sifted, sample_rate_hz: float, window: float, dbm_offset_db: float, shared_flags: int
 ) -> Summarised:
     """One channel's summary."""
     pool = kept.pool

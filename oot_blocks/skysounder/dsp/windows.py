@@ -12,6 +12,7 @@ from skysounder.dsp.envelope import Envelopes, pearson
 from skysounder.dsp.flags import Flag
 from skysounder.dsp.kernels import compiled_solver, kernels
 from skysounder.dsp.numpy_kernels import MAX_AMPLITUDE
+from skysounder.dsp.quiet import quietly
 from skysounder.dsp.settings import MIN_WINDOW, check_k_method
 from skysounder.dsp.spectrum import DC_SPUR_RATIO, Spectra, coherent_k, dc_clearance_hz
 from skysounder.errors import InputError
@@ -138,7 +139,7 @@ class Batch:
         self.hidden_noise = spectra.hidden_noise.reshape(shape)
         self.other_lines, line = spectra.other_lines.reshape(shape), spectra.line.reshape(shape)
         found = spectra.has_tone.reshape(shape) & self.usable
-        with np.errstate(all="ignore"):
+        with quietly:
             clear_of_dc = found & (np.abs(self._peak_hz) >= dc_clearance_hz(self._sample_rate_hz, self.width))
             # A dead chain still shows its DC offset, which is no tone when another chain has one far from it.
             elsewhere = (clear_of_dc & (np.abs(self._peak_hz) > self._sample_rate_hz / 100)).any(axis=0)
@@ -193,7 +194,7 @@ def window_rss_dbfs(samples: ArrayLike) -> np.ndarray:
     >>> round(float(window_rss_dbfs([0.1, 0.1j, -0.1, -0.1j])[0]), 2)
     -20.0
     """
-    with np.errstate(all="ignore"):
+    with quietly:
         power = kernels().mean_power(*_as_windows(samples))
     return to_db(np.where(power <= MAX_AMPLITUDE**2, power, np.nan))
 
@@ -230,7 +231,7 @@ def window_k_db(samples: ArrayLike, method: str = "mle") -> np.ndarray:
 
 def level_difference_db(co_dbfs: np.ndarray, cross_dbfs: np.ndarray) -> np.ndarray:
     """The difference of two levels, and NaN where either channel is all zeros."""
-    with np.errstate(invalid="ignore"):
+    with quietly:
         difference = co_dbfs - cross_dbfs
     return np.where(np.isfinite(difference), difference, np.nan)
 
@@ -276,5 +277,5 @@ def window_rho(a: ArrayLike, b: ArrayLike) -> np.ndarray:
     InputError
         If the shapes differ or cannot be used.
     """
-    with np.errstate(all="ignore"):
+    with quietly:
         return pearson(*kernels().envelope_sums(*_as_windows(a, b)).T)

@@ -104,9 +104,11 @@ class Setup:
             str(antenna) if sides.get(index, f"A:{index}") == f"A:{index}" else f"{sides[index]} {antenna}"
             for index, antenna in enumerate(own("antennas"), first_channel)
         ]
+        # SoapySDR gives no serial, and a calibration must at least not pass to another kind of radio.
+        kind = f"any {facts.get('model')}" if facts.get("driver") == "soapy" else None
         return cls(
             channels,
-            str(facts["serial"]) if facts.get("serial") else None,
+            str(facts["serial"]) if facts.get("serial") else kind,
             _finite(facts.get("frequency_hz")),
             gains if len(gains) == channels else None,
             first_channel=first_channel,

@@ -12,6 +12,10 @@ SIGMF_VERSION = "1.2.5"
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 JOURNAL, RESERVE = ".journal", ".reserve.tmp"
 
+# The label of the annotation from which a recording's times are only estimates.
+TIME_UNCERTAIN = "time_uncertain"
+TIME_UNCERTAIN_REMEDY = "levels and K still hold, but check the offset to the flight log"
+
 # Values of `skysounder:state`.
 RECORDING, CLOSED, WRITE_FAILED, REPAIRED = "recording", "closed", "write_failed", "repaired"
 

@@ -15,7 +15,14 @@ from skysounder.recording.dataset import Samples
 from skysounder.recording.joining import join
 from skysounder.recording.locate import locate
 from skysounder.recording.metadata import number, whole
-from skysounder.recording.model import CLOSED, NAMESPACE, RECORDING, Segment
+from skysounder.recording.model import (
+    CLOSED,
+    NAMESPACE,
+    RECORDING,
+    TIME_UNCERTAIN,
+    TIME_UNCERTAIN_REMEDY,
+    Segment,
+)
 from skysounder.recording.narrowed import narrow
 from skysounder.recording.opened import Recording
 from skysounder.recording.segments import Captures, build_segments, read_captures
@@ -128,6 +135,17 @@ def _warn(located: Located, recording: Recording) -> None:
                 "record again with another radio_rate_hz",
             )
         )
+    if recording.fields.get("ended") in ("stalled", "driver_failed"):
+        text = f"{located.path}: ends early, because the radio failed; what it holds is intact"
+        warn(Caution("radio_failed", text, "check the radio's power and cable before the next flight"))
+    radio = recording.fields.get("radio")
+    if isinstance(radio, dict) and radio.get("lo_locked") is False:
+        text = f"{located.path}: the radio's oscillator was not locked"
+        warn(Caution("lo_unlocked", text, "do not trust its frequency or its K"))
+    if doubt := next((note for note in recording.annotations if note.label == TIME_UNCERTAIN), None):
+        text = f"its times from {doubt.sample_start / recording.sample_rate_hz:.1f} s on are uncertain"
+        text += f": {doubt.comment:.200}" * bool(doubt.comment)
+        warn(Caution("time_uncertain", f"{located.path}: {text}", TIME_UNCERTAIN_REMEDY))
     declared = recording.metadata["global"].get("core:extensions")
     for entry in declared[:20] if isinstance(declared, list) else ():
         if isinstance(entry, dict) and entry.get("optional") is False and entry.get("name") != NAMESPACE:

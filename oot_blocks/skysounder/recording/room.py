@@ -22,6 +22,11 @@ def free_bytes(folder: Path) -> int:
     return shutil.disk_usage(nearest_existing(folder)).free
 
 
+def recording_bytes(samples: float, channels: int, datatype: str = "cf32_le") -> int:
+    """The size of a recording with so many samples of each channel."""
+    return round(samples * _OVERHEAD * channels * WRITTEN_SAMPLE_BYTES.get(datatype, 1))
+
+
 def room_samples(folder: Path, channels: int, datatype: str = "cf32_le") -> float:
     """How many samples of each channel fit there."""
     return free_bytes(folder) / (_OVERHEAD * channels * WRITTEN_SAMPLE_BYTES.get(datatype, 1))

@@ -30,6 +30,7 @@ METADATA_BYTES_PER_S = 100_000
 RESERVE_BYTES = 2**17
 # A long write goes to the channels in turn, so that a full disk or a kill keeps most of it.
 _PIECE_SAMPLES = 2**13
+_BURSTS = f"{NAMESPACE}:bursts"
 
 
 def _write_all(file: io.FileIO, content: bytes | memoryview) -> None:
@@ -336,9 +337,14 @@ class CollectionWriter:
 
     def _raise_failure(self) -> NoReturn:
         cause = self._failure.strerror if self._failure else ""
+        last = self._ledger.last
+        # Bursts hold only a small share of the time.
+        skipped = (
+            (last.global_index or 0) - last.sample_start if last and _BURSTS in self._ledger.fields else 0
+        )
+        ended_s = (self.samples + skipped) / self.sample_rate_hz
         raise WriteError(
-            f"{self.path}: recording ended after {self.samples / self.sample_rate_hz:.1f} s ({cause}); "
-            "what was written is intact",
+            f"{self.path}: recording ended after {ended_s:.1f} s ({cause}); what was written is intact",
             remedy="free some space or use another disk",
         )
 

@@ -1,0 +1,1 @@
+"""Estimators for a sounding sequence. `skysounder.dsp` exports what is public."""
