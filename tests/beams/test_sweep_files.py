@@ -30,6 +30,18 @@ def test_codebooks_match_terragraphs_own_tables(real_data, name, beams):
     assert theirs.azimuth_deg == pytest.approx(load_codebook(name).azimuth_deg, abs=0.0051)
 
 
+def test_the_61_beams_are_every_other_one_of_a_pumas_120(real_data):
+    theirs, ours = load_codebook(real_data / "terragraph" / "beam_table_120.json"), CODEBOOKS["puma-61"]
+    assert ours.azimuth([*range(61), 64]).tolist() == theirs.azimuth([*range(0, 120, 2), 118, 76]).tolist()
+
+
+def test_a_hardware_profile_is_a_codebook(tmp_path):
+    tile = {"0": {"0": -20, "1": 2.5}, "18": {"2": -20}}
+    profile = {"version": 1, "hwBoardId": "BENCH", "beam_angle_map": {"0": tile, "1": tile}}
+    book = load_codebook(write(tmp_path, json.dumps(profile)))
+    assert (book.azimuth_deg.tolist(), book.elevation_deg.tolist()) == ([-20, 2.5, -20], [0, 0, 18])
+
+
 def test_a_users_codebook(tmp_path):
     book = load_codebook(write(tmp_path, "My array\nBeam;Azimuth (°);Elevation\n7;357,5;0\n3;2,5;10\n"))
     assert book.azimuth([3, 7]).tolist() == [2.5, -2.5] and book.elevation(3) == 10 and 4 not in book
@@ -42,6 +54,11 @@ def test_a_users_codebook(tmp_path):
         ("beam,azimuth_deg\n-1,0\n", "beam indices"),
         ("beam,azimuth_deg\n1,4000\n", "out of range"),
         ('{"beam_idx_to_beam_angle": {}}', "hardware profile"),
+        ('{"version": 1}', "beam_angle_map or beam_idx_to_beam_angle"),
+        ('{"beam_angle_map":\n{"0": 1,}}', "line 2: is not valid JSON"),
+        ('{"beam_angle_map": {"0": 1', "not valid JSON"),
+        ('// ours\n{"beam_angle_map": {"0": 1}}', "line 1: is not valid JSON"),
+        ('/* ours */ {"beam_angle_map": {"0": 1}}', "not valid JSON"),
         (json.dumps({"beam_idx_to_beam_angle": dict.fromkeys(range(5000), 0)}), "1 to 4096"),
         ('{"a":' * 100_000, "hardware profile"),
     ],

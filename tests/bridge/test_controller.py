@@ -50,6 +50,7 @@ def test_the_real_sweeps_replay_to_their_end_and_keep_the_published_fit(controll
     path = real_data / "terragraph" / "uav_to_uav_60ghz.csv"
     result = controller("--sweeps", path, "--interval-s", 1e-9, "--distance-m", 6).json
     assert (result["sweeps"], result["failures"], result["simulated"]) == (46, 0, False)
+    assert "pattern_misfit" not in [caution["code"] for caution in result["cautions"]]
     fit = cli("pathloss", tmp_path / "out" / "sweeps.csv", "--json").json["ci"]
     assert (fit["exponent"], fit["sigma_db"]) == pytest.approx((2.2514, 1.8866), abs=1e-3)
     sweeps = read_sweeps(tmp_path / "out" / "sweeps.csv")

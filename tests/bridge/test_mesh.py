@@ -3,12 +3,15 @@ import gzip
 import json
 import shutil
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from skysounder.beams import CODEBOOKS
+from skysounder.cautions import collecting
 from skysounder.control.backends import MeshBackend, Node, RestClient
 from skysounder.errors import DeviceError, InputError, SkySounderError
 from tests.bridge.mesh_server import BEST, NOISE_DBM, RX_MAC, TX_MAC, Mesh
@@ -69,7 +72,7 @@ def test_the_command_scans_fixes_and_puts_the_overrides_back(mesh, controller, t
     }
     assert (mesh.beams(), mesh.overrides["drone"]) == ((9, -1), drone)
     written = [path.read_text() for path in (tmp_path / "out").iterdir()]
-    assert len(written) == 4 and mesh.token not in "".join([*written, outcome.out, outcome.err])
+    assert len(written) == 5 and mesh.token not in "".join([*written, outcome.out, outcome.err])
 
 
 def test_a_link_that_is_down_and_a_later_fault_are_tried_again(mesh, controller, tmp_path, monkeypatch):
@@ -190,6 +193,66 @@ def test_nothing_is_sent_without_two_nodes_and_a_valid_mode(mesh, backend):
     assert mesh.requests == []
     backend(Node("drone", TX_MAC, (0, 5)), Node("ground", RX_MAC, (32, 40)), scan_mode="selective").sweep()
     assert mesh.requests[0][1]["beams"] == [{"low": 0, "high": 5}, {"low": 32, "high": 40}]
+
+
+@pytest.mark.parametrize("index", [6, 21, 31])
+def test_one_channel_has_one_loss_at_any_power(mesh, backend, index):
+    mesh.power_index = index
+    followed, fixed = (backend(eirp_dbm=50, tx_power_index=asked).sweep() for asked in (None, 12))
+    assert (followed.path_loss_db.min(), fixed.path_loss_db.min()) == pytest.approx((100, 100))
+    assert fixed.power_dbm.max() == pytest.approx(-59)
+
+
+def test_a_scan_that_hides_its_power_has_no_loss(mesh, backend):
+    mesh.outcomes = [{"responses": {TX_MAC: {"txPwrIndex": 255}}}] * 2
+    with collecting() as cautions:
+        assert backend(eirp_dbm=50).sweep().path_loss_db is None
+    assert [caution.code for caution in cautions] == ["power_unknown"]
+    assert backend(eirp_dbm=50, tx_power_index=8).sweep().path_loss_db.min() == pytest.approx(100)
+
+
+@pytest.mark.parametrize(("mode", "bwgds"), [("coarse", 28), ("relative", 64 + 12)])
+def test_a_scan_is_given_its_length_and_dated_by_it(mesh, backend, mode, bwgds):
+    sweep = backend(scan_mode=mode).sweep()
+    start_s = mesh.scans["42"]["startBwgdIdx"] * 0.0256 + 315964800 - 18
+    assert sweep.utc_ns[0] / 1e9 - start_s == pytest.approx(bwgds * 0.0256 / 2, abs=1e-3)
+
+
+def test_a_default_other_than_automatic_is_the_one_put_back(mesh, backend):
+    mesh.base["linkParamsBase"]["fwParams"] = {"txBeamIndex": 5, "rxBeamIndex": 10}
+    mesh.base["sysParams"]["managedConfig"] = False
+    for faults, left, codes in (
+        ([], (5, 10), {"node_unmanaged"}),
+        ([(200, {"success": False})] * 2, (-1, -1), {"default_assumed"}),
+    ):
+        mesh.overrides, mesh.faults["getNodeConfig"] = {}, faults
+        with collecting() as cautions, closing(backend()) as radios:
+            radios.set_beams(1, 2)
+        assert (mesh.beams(), {caution.code for caution in cautions}) == (left, codes)
+
+
+def test_the_mesh_is_too_slow_to_track(mesh, controller, tmp_path):
+    options = (*config(tmp_path, mesh), "--track")
+    assert "neither positions nor readings" in controller(*options).refusal
+    refusal = controller(*options, "--distance-m", 6, "--position", free_endpoint()).err
+    assert "at 0.2 Hz with 5 s of delay" in refusal and mesh.requests == []
+
+
+def test_a_pumas_upper_beams_give_way_to_a_neighbour_or_to_the_firmware(mesh, controller, backend, tmp_path):
+    mesh.angles_deg, mesh.best = {beam: -45 + 0.75 * beam for beam in range(120)}, (64, 50)
+    options = (*config(tmp_path, mesh), "--codebook", "puma", "--hover", "rtk", "--max-sweeps", 1)
+    result = controller(*options).json
+    assert [result["last"][name] for name in ("tx_beam", "rx_beam", "tx_deg")] == [63, 50, 2.25]
+    assert "beam_not_settable" in [caution["code"] for caution in result["cautions"]]
+    mesh.best = (50, 90)
+    never = controller(*options)
+    assert never.code == 2 and "ground: beam 90 cannot be fixed" in never.err.splitlines()[-1]
+    radios = backend(codebook=CODEBOOKS["puma-61"])
+    radios.set_beams(*radios.settable(64, 30))
+    assert mesh.beams() == (38, 30)
+    with pytest.raises(DeviceError, match="left to the firmware"):
+        backend(codebook=CODEBOOKS["puma"]).set_beams(100, 30)
+    assert mesh.beams() == (-1, -1)
 
 
 class Canned(RestClient):

@@ -124,3 +124,9 @@ def test_json_gives_the_latest_values_and_the_peers(cli):
         None,
         "waiting",
     )
+
+
+def test_a_snapshot_shows_its_paths_and_spread(subscriber):
+    state = MonitorState(subscriber)
+    state.update(Message("snapshot", {"rss_dbfs_0": -31.2, "paths_0": 3, "delay_spread_ns_0": 182.4}))
+    assert "Sequence" in drawn(state) and "3        182" in drawn(state) and "tone Hz" not in drawn(state)

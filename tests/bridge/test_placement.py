@@ -49,3 +49,11 @@ def test_a_comment_is_short_whole_json_without_arrays():
     comment = annotation_comment(body, "age")
     assert len(comment) <= MAX_COMMENT_BYTES
     assert list(json.loads(comment).items())[:3] == [("placed_by", "age"), ("tx_beam", 3), ("field0", 0)]
+
+
+def test_between_bursts_time_passes_and_a_span_holds_only_their_samples():
+    clock = SampleClock(10e6)
+    for burst in range(41):
+        clock.mark(8000 * burst, START_NS + burst * 50_000_000)
+    assert clock.elapsed_s(8000 * 40) == pytest.approx(2)
+    assert clock.span({"duration_s": 0.1}) == 2 * 8000

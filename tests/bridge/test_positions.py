@@ -13,7 +13,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from skysounder.beams import Sweep
 from skysounder.control.motion import LiveLink
-from skysounder.control.position_feeds import LogFeed, StreamDecoder, TimedFix, open_feed
+from skysounder.control.position_feeds import LogFeed, SenderClock, StreamDecoder, TimedFix, open_feed
 from skysounder.control.tracker import HoverTracker
 from skysounder.errors import DeviceError, InputError
 from skysounder.flight import Fix, Position, Track, read_log, write_log
@@ -103,9 +103,37 @@ def test_a_stream_reads_the_same_in_any_pieces_after_any_noise(stream, size, noi
     assert fixes[-5:] == StreamDecoder().feed(whole, NOON_NS)[-5:] and len(fixes) >= 5
 
 
+def stamped_late_s(packets):
+    """How long after it was sent each fix is stamped. One packet is sent each second, and takes no time."""
+    decoder, clock = StreamDecoder(), SenderClock()
+    return [
+        (timed.host_ns - now_ns) / 1e9
+        for now_ns, data in zip(range(NOON_NS, 2 * NOON_NS, 10**9), packets, strict=False)
+        for timed in clock.stamp(decoder.feed(data, now_ns), now_ns)
+    ]
+
+
+@pytest.mark.parametrize("ahead_s", [-4.9, -0.4, 3, 3600])
+def test_positions_keep_their_time_when_the_vehicle_first_tells_its_own(ahead_s):
+    link = mavlink.MAVLink(None, srcSystem=1, srcComponent=1)
+
+    def packet(second):
+        told = mavlink.MAVLink_system_time_message(
+            NOON_NS // 1000 + round((second + ahead_s) * 1e6), 1000 * second
+        )
+        place = mavlink.MAVLink_global_position_int_message(1000 * second, 10**8, 10**8, 0, 9000, 0, 0, 0, 0)
+        return (told.pack(link) if second == 4 else b"") + place.pack(link)
+
+    assert stamped_late_s(map(packet, range(1, 9))) == [0] * 8
+
+
+def test_positions_keep_their_time_when_a_receiver_learns_of_a_leap_second():
+    assert stamped_late_s(map(emlid, [5, 6, 7, 6, 7, 8])) == [0] * 6
+
+
 def test_gga_alone_is_a_feed():
     gga = nmea(0).splitlines(keepends=True)[1]
-    (fix,) = StreamDecoder().feed(gga, time.time_ns())
+    ((_, fix),) = StreamDecoder().feed(gga, time.time_ns())
     assert (fix.latitude, fix.height_m, fix.utc_ns % (86_400 * 10**9)) == (36.4, 2100, 12 * 3600 * 10**9)
     assert abs(fix.utc_ns - time.time_ns()) < 86_400e9
 

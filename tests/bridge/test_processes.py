@@ -14,7 +14,7 @@ from skysounder.recording import CollectionWriter, open_recording
 from skysounder.simulation.rician import Link, RicianChannel
 from tests.bridge.peers import PATIENCE_S, ROOT, free_endpoint, next_message, rows, until
 
-pytestmark = pytest.mark.gnuradio
+pytestmark = [pytest.mark.gnuradio, pytest.mark.slow]
 
 RATE_HZ, WINDOW = 3200, 300
 STEP_S = 3
@@ -154,4 +154,8 @@ def test_the_live_demo_ends_by_itself_with_the_four_selectors(cli, tmp_path, mon
     assert (result["out"], result["samples"], result["simulated"]) == (str(tmp_path / "live-2"), 32_000, True)
     regrets = {method: values["trials_regret_db"] for method, values in result["selectors"].items()}
     assert len(regrets) == 4 and regrets["model"] < regrets["argmax"] and result["sweeps"] >= 1
+    read = [row for row in rows(tmp_path / "live-2/controller/link.csv") if row["measured_from"] == "link"]
+    assert {row["method"] for row in read} == {"track"}
+    tracked_db = np.mean([float(row["true_hover_loss_db"]) for row in read])
+    assert result["tracking"]["tracked_hover_loss_db"] == pytest.approx(tracked_db, abs=1e-3)
     assert "1 to 600" in cli("demo", "--live", "--duration", "nan", "--out", tmp_path).refusal

@@ -209,3 +209,22 @@ def test_a_reserved_port_is_kept_from_others_before_and_after_a_publisher_uses_i
             stranger.bind(address)
         with Publisher(endpoint, role="flowgraph") as publisher:
             assert publisher.endpoint == endpoint
+
+
+@pytest.mark.parametrize("busy", [False, True])
+def test_a_publisher_sleeps_until_someone_subscribes_even_if_sending_takes_the_signal(monkeypatch, busy):
+    monkeypatch.setattr("skysounder.bridge.publisher.HEARTBEAT_S", 1000.0)
+    rounds, look = [], Publisher._subscription_frames
+    monkeypatch.setattr(Publisher, "_subscription_frames", lambda self: rounds.append(1) or look(self))
+    with Publisher(ANY_PORT) as publisher:
+        publisher.publish("beam", {"tx_beam": 3})
+        time.sleep(0.3)
+        assert len(rounds) <= 2  # for the bind and the first heartbeat
+        for _ in range(5):
+            with Subscriber(publisher.endpoint, topics=["beam"]) as subscriber:
+                deadline_s = time.monotonic() + PATIENCE_S
+                while not (message := subscriber.receive(0)):
+                    assert time.monotonic() < deadline_s
+                    if busy:
+                        publisher.publish("metrics", {})
+                assert message.body["repeat"] is True

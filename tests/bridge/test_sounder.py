@@ -51,9 +51,9 @@ def test_a_link_too_weak_to_decode_is_a_reading_and_not_a_fault(tmp_path, readin
 def test_a_slow_sweep_without_times_takes_no_positions(tmp_path, monkeypatch):
     (tmp_path / "made.csv").write_text(TABLE)
     radios = SounderBackend(["cp", "made.csv", "{csv}"], SET, keep=tmp_path, folder=tmp_path)
-    monkeypatch.setattr("skysounder.control.backends.sounder.MAX_UNTIMED_SWEEP_S", 1000)
+    monkeypatch.setattr("skysounder.control.backends.base.MAX_UNTIMED_SWEEP_S", 1000)
     assert radios.sweep().displacement_m is None
-    monkeypatch.setattr("skysounder.control.backends.sounder.MAX_UNTIMED_SWEEP_S", 0)
+    monkeypatch.setattr("skysounder.control.backends.base.MAX_UNTIMED_SWEEP_S", 0)
     assert np.isnan(radios.sweep().displacement_m).all()
 
 

@@ -7,12 +7,14 @@ from skysounder.beams.selection import METHODS, Selection, compare, select
 from skysounder.beams.sweep import Sweep, pooled
 from skysounder.beams.sweep_file import read_sweeps
 from skysounder.beams.sweep_writer import append_sweep
+from skysounder.beams.tracker import BeamTracker
 
 __all__ = [
     "CODEBOOKS",
     "METHODS",
     "SOUNDER_CODEBOOK",
     "BeamFit",
+    "BeamTracker",
     "Codebook",
     "Selection",
     "Sweep",

@@ -1,6 +1,7 @@
 """Codebooks: where each beam index of a radio points."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ MAX_BEAM_INDEX = 65_535
 MAX_CODEBOOK_BYTES = 2**20
 _BEAM = ("beam", "index", "beam_index", "beam_idx", "beam_id")
 _AZIMUTH = ("azimuth_deg", "angle_deg", "beam_angle_deg")
-_ANGLE_TABLE = "beam_idx_to_beam_angle"
+_ANGLE_TABLES = ("beam_angle_map", "beam_idx_to_beam_angle")  # the network manager's, and the scan service's
+_COMMENT = re.compile(r"^[ \t]*(?://|#).*", re.MULTILINE)
 
 
 def whole_indices(values: ArrayLike, what: str) -> np.ndarray:
@@ -169,8 +171,8 @@ def _built_in() -> dict[str, Codebook]:
         Codebook("sounder", rev5, 1.4 * np.where(rev5 < 32, rev5, 31 - rev5)),
         Codebook("rev5", rev5, 45 * np.where(rev5 < 32, rev5 / 31, (31 - rev5) / 32)),
         Codebook("puma", puma, -45 + 0.75 * puma),
-        # The firmware reports beam 38 of this table as 64.
-        Codebook("puma-61", np.r_[coarse, 64], -45 + 1.5 * np.r_[coarse, 38]),
+        # Every other beam of the 120, with the last one twice. The firmware reports beam 38 as 64.
+        Codebook("puma-61", np.r_[coarse, 64], -45 + 1.5 * np.r_[np.minimum(coarse, 59), 38]),
         Codebook("puma-2d", puma, -30 + 1.5 * (puma % 40), 18 * (puma // 40 - 1)),
     )
     return {book.name: book for book in books}
@@ -183,15 +185,22 @@ SOUNDER_CODEBOOK = CODEBOOKS["sounder"]
 def _from_hardware_profile(text: str, name: str) -> Codebook:
     """Terragraph's own JSON: beam -> angle, either flat or under tile and elevation."""
     try:
-        table = json.loads(text)[_ANGLE_TABLE]
+        profile = json.loads(text)
+        table = next(profile[key] for key in _ANGLE_TABLES if key in profile)
         layers = [("0", table)]
         if isinstance(next(iter(table.values())), dict):
             layers = [layer for tile in table.values() for layer in tile.items()]
-        rows = [(float(i), float(angle), float(up)) for up, layer in layers for i, angle in layer.items()]
+        # A set, because tiles that point the same way each list the same beams.
+        rows = {(float(i), float(angle), float(up)) for up, layer in layers for i, angle in layer.items()}
         beams, azimuth, elevation = zip(*rows, strict=True)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{name}, line {error.lineno}: is not valid JSON ({error.msg}); check its brackets and quotes, "
+            "and remove any comment or trailing comma"
+        ) from None
     except (ValueError, LookupError, TypeError, AttributeError, StopIteration, RecursionError, OverflowError):
         raise InputError(
-            f"{name}: is not a Terragraph hardware profile with {_ANGLE_TABLE}; "
+            f"{name}: is not a Terragraph hardware profile with {' or '.join(_ANGLE_TABLES)}; "
             "give one, or a CSV file with beam and azimuth_deg"
         ) from None
     return Codebook(name, beams, azimuth, elevation)
@@ -204,8 +213,8 @@ def load_codebook(source: str | Path) -> Codebook:
     ----------
     source : str or path
         A name in ``CODEBOOKS``, in any case, or a file of up to 1 MiB. The file is a CSV table of ``beam``,
-        ``azimuth_deg`` and optionally ``elevation_deg``, or a hardware profile of Terragraph's network
-        manager in JSON.
+        ``azimuth_deg`` and optionally ``elevation_deg``, or a Terragraph hardware profile in JSON, with
+        ``beam_angle_map`` or ``beam_idx_to_beam_angle``.
 
     Returns
     -------
@@ -227,7 +236,8 @@ def load_codebook(source: str | Path) -> Codebook:
     if not Path(source).exists():
         raise InputError(f"{source}: is no codebook; give {', '.join(CODEBOOKS)} or the path of a file")
     text = read_text(source, max_bytes=MAX_CODEBOOK_BYTES)
-    if text.lstrip().startswith("{"):
+    # A CSV table may start with comments too, so what follows them decides.
+    if _COMMENT.sub("", text).lstrip().startswith("{") or text.lstrip().startswith("/*"):
         return _from_hardware_profile(text, str(source))
     table = parse_table(text, source, expect=(*_BEAM, *_AZIMUTH, "elevation_deg"))
     elevation = table.numbers("elevation_deg", required=True) if table.filled("elevation_deg") else None

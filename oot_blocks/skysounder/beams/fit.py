@@ -157,7 +157,7 @@ def _favoured_sign(found: dict[int, _Found]) -> int | None:
 
 def fit_beams(sweep: Sweep, link: HoverLink, angle_sign: int | None) -> BeamFit:
     """Fit a sweep whose readings all have a level and, if any has one, a position."""
-    if angle_sign not in (1, -1, None):
+    if isinstance(angle_sign, np.ndarray) or angle_sign not in (1, -1, None):
         raise InputError(f"the angle sign is {angle_sign!r:.40}; give +1 or -1, or leave it out")
     x_m, a_deg, e_deg = Motion.of(sweep, link.distance_m)
     level_db = sweep.level_db + link.range_loss_db(x_m)

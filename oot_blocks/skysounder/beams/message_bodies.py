@@ -28,7 +28,12 @@ def sweep_span_ns(sweep: Sweep) -> tuple[int, int] | None:
 
 def sweep_body(sweep: Sweep, start_ns: int, stop_ns: int) -> dict[str, Any]:
     """A ``sweep`` message. Its arrays have the names of the sweep file's columns."""
-    columns = {"pRx": sweep.power_dbm, "path_loss": sweep.path_loss_db}
+    columns = {
+        "tx_deg": sweep.tx_deg,
+        "rx_deg": sweep.rx_deg,
+        "pRx": sweep.power_dbm,
+        "path_loss": sweep.path_loss_db,
+    }
     if sweep.displacement_m is not None:
         columns |= dict(zip(_AXES, sweep.displacement_m.T, strict=True))
     return {

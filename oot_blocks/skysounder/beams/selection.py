@@ -89,7 +89,7 @@ class Selection:
         }
 
 
-def _usable(sweep: Sweep, cautions: list[Caution]) -> Sweep:
+def usable(sweep: Sweep, cautions: list[Caution]) -> Sweep:
     """The decoded readings with a position, in one layer of elevation."""
     if len(sweep) > MAX_READINGS:
         raise InputError(f"the sweep has more than the limit of {MAX_READINGS} readings; use fewer repeats")
@@ -192,7 +192,7 @@ def _doubts(whole: Sweep, sweep: Sweep, link: HoverLink, fit: BeamFit, sign_give
             )
     if sweep.displacement_m is not None:
         far_m = np.abs(sweep.displacement_m).mean(axis=0)
-        if (far_m > FAR_SIGMAS * np.maximum(link.sigma_m, 0.05)).any():
+        if (far_m > far_limits_m(link)).any():
             yield Caution(
                 "far_from_centre",
                 f"the drone was {far_m.max():.3g} m from the centre of its hover, far more than it wanders",
@@ -200,7 +200,13 @@ def _doubts(whole: Sweep, sweep: Sweep, link: HoverLink, fit: BeamFit, sign_give
             )
 
 
-def _fit(sweep: Sweep, link: HoverLink, angle_sign: int | None) -> BeamFit:
+def far_limits_m(link: HoverLink) -> np.ndarray:
+    """How far along x, y and z a position may be from the centre before it is doubted."""
+    return np.asarray(FAR_SIGMAS * np.maximum(link.sigma_m, 0.05))
+
+
+def fit_centre(sweep: Sweep, link: HoverLink, angle_sign: int | None) -> BeamFit:
+    """`fit_beams` of a usable sweep, however few its readings."""
     fit = fit_beams(sweep, link, angle_sign)
     if len(sweep) >= MIN_FIT_PAIRS:
         return fit
@@ -215,8 +221,8 @@ def _choose(
     whole: Sweep, link: HoverLink, methods: Iterable[str], angle_sign: int | None
 ) -> Iterator[Selection]:
     cautions: list[Caution] = []
-    sweep = _usable(whole, cautions)
-    fit = _fit(sweep, link, angle_sign)
+    sweep = usable(whole, cautions)
+    fit = fit_centre(sweep, link, angle_sign)
     cautions += _doubts(whole, sweep, link, fit, angle_sign is not None)
     fitted = replace(
         link,

@@ -1,16 +1,17 @@
 """Every path-loss fit of one set of points: overall, by altitude, by carrier and by beam rank."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from skysounder.beams.loss_points import LossPoints, SounderPoints
+from skysounder.beams.loss_points import HoverPoints, LossPoints, RoutePoints, SounderPoints
 from skysounder.beams.ranking import best_sweeps, ranked_rows
 from skysounder.cautions import Caution, beyond_range, lines
 from skysounder.checks import whole, within
 from skysounder.errors import InputError
+from skysounder.models.censored import beyond_limit
 from skysounder.models.pathloss import (
     PathLossFit,
     checked_frequency_hz,
@@ -28,6 +29,9 @@ MAX_GROUPS = 50
 DEFAULT_HEIGHT_M = 12.0
 NARROW_SPAN = 1.5
 GROUND_GAIN_DB = 6.0  # the most that one reflection can add to the direct ray
+_NO_INTERVALS: dict[str, Any] = dict.fromkeys(
+    ("exponent_interval", "intercept_interval_db", "frequency_exponent_interval", "sigma_interval_db")
+)
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,11 @@ class Fits:
     points : LossPoints
         Those that were fitted.
     ci, fi : PathLossFit
-        The close-in fit, and the floating-intercept fit.
+        The close-in fit, and the floating-intercept fit. Relative losses have ``None`` for the first.
     """
 
     points: LossPoints
-    ci: PathLossFit
+    ci: PathLossFit | None
     fi: PathLossFit
 
 
@@ -104,7 +108,8 @@ class Survey:
     ranks : list of Rank
         From rank 1, for as long as there are points to fit. Empty for a plain table.
     standards : dict of str to Comparison
-        Keyed as ``STANDARDS`` is.
+        Keyed as ``STANDARDS`` is. Empty for relative losses. A flight's own table has only free space, unless
+        ``base_height_m`` is given.
     base_height_m : float or None
         The other end's height in those comparisons. ``None`` is each point's own altitude.
     warnings : list of str
@@ -138,20 +143,52 @@ def standard_loss_db(
     return loss_db, model.outside(distance_m, frequency_hz, **heights_m)
 
 
-def _compare(name: str, points: LossPoints, base_height_m: float | None) -> Comparison:
+def _compare(name: str, fits: Fits, base_height_m: float | None) -> Comparison:
+    points = fits.points
     place = points.distance_m, points.frequency_hz, points.altitude_m
     loss_db, outside = standard_loss_db(name, *place, base_height_m)
-    error_db = points.loss_db - loss_db
-    return Comparison(float(error_db.mean()), float(np.sqrt(np.mean(error_db**2))), outside)
+    expected_db, variance = _expected(points, fits.fi)
+    error_db = expected_db - loss_db
+    return Comparison(float(error_db.mean()), float(np.sqrt(np.mean(error_db**2 + variance))), outside)
+
+
+def _expected(points: LossPoints, line: PathLossFit) -> tuple[np.ndarray, np.ndarray | float]:
+    """Each loss and its variance. A limit gives way to what the line leads one to expect beyond it."""
+    if points.censored is None or not points.censored.any():
+        return points.loss_db, 0.0
+    line_db = line.loss_db(points.distance_m, frequency_hz=points.frequency_hz)
+    beyond_db, variance = beyond_limit(points.loss_db - line_db, line.sigma_db)
+    return np.where(points.censored, line_db + beyond_db, points.loss_db), variance * points.censored
+
+
+def _fit(fit: Callable[..., PathLossFit], points: LossPoints, confidence: float) -> PathLossFit:
+    found = fit(
+        points.distance_m,
+        points.loss_db,
+        frequency_hz=points.frequency_hz,
+        confidence=confidence,
+        censored=points.censored,
+    )
+    return replace(found, **_NO_INTERVALS) if isinstance(points, RoutePoints) else found
 
 
 def _fits(points: LossPoints, confidence: float) -> Fits:
-    data = points.distance_m, points.loss_db
-    return Fits(
-        points,
-        fit_close_in(*data, points.frequency_hz, confidence=confidence),
-        fit_floating_intercept(*data, frequency_hz=points.frequency_hz, confidence=confidence),
-    )
+    close_in = None if points.relative else _fit(fit_close_in, points, confidence)
+    return Fits(points, close_in, _fit(fit_floating_intercept, points, confidence))
+
+
+def _standards(fits: Fits, base_height_m: float | None, cautions: list[Caution]) -> dict[str, Comparison]:
+    if fits.points.relative:
+        text = "the losses and the intercept are relative, so there is no CI fit and no standard to compare"
+        cautions.append(Caution("relative_loss", text, "for those, measure with a calibration and power_dbm"))
+        return {}
+    names = list(STANDARDS)
+    # Elsewhere both ends are taken to be as high, but a drone is known to be above its transmitter.
+    if base_height_m is None and isinstance(fits.points, HoverPoints | RoutePoints):
+        text = "the standards need the transmitter's height above the ground, so only free space is compared"
+        cautions.append(Caution("fit_left_out", text, "give --base-height-m"))
+        names = ["free-space"]
+    return {name: _compare(name, fits, base_height_m) for name in names}
 
 
 def _grouped(
@@ -218,7 +255,12 @@ def _with_carrier(points: LossPoints, frequency_hz: float | None, cautions: list
         cautions.append(
             Caution(
                 "carrier_assumed",
-                "the table names no carrier, so CI and the standards take 60.48 GHz",
+                "the table names no carrier, so "
+                + (
+                    "60.48 GHz is noted, which changes no fit"
+                    if points.relative
+                    else "CI and the standards take 60.48 GHz"
+                ),
                 "give --frequency-hz, or a column such as frequency_ghz",
             )
         )
@@ -268,12 +310,14 @@ def fit_survey(
     within("the confidence", confidence, 0.01, 0.999999)
     cautions: list[Caution] = []
     every = best = _with_carrier(points, frequency_hz, cautions)
+    if isinstance(every, HoverPoints) and base_height_m is not None:
+        every = best = replace(every, altitude_m=every.altitude_m + base_height_m)
     if every.sweeps:
         kept = set(best_sweeps(every.sweeps))
         best = every.take([sweep in kept for sweep in every.sweeps])
     try:
         overall = _fits(best, confidence)
-        standards = {name: _compare(name, best, base_height_m) for name in STANDARDS}
+        standards = _standards(overall, base_height_m, cautions)
     except InputError as error:
         raise InputError(f"{points.source}: {error}") from None
     if best.distance_m.max() < NARROW_SPAN * best.distance_m.min():
@@ -281,10 +325,15 @@ def fit_survey(
             Caution(
                 "narrow_span",
                 "the distances span so little that the FI exponent means little",
-                "see its interval",
+                "do not quote it" if isinstance(best, RoutePoints) else "see its interval",
             )
         )
-    if (below_db := -standards["free-space"].mean_error_db) > GROUND_GAIN_DB:
+    if isinstance(best, RoutePoints):
+        text = "a route's points are correlated, so the usual intervals would be too narrow and are not given"
+        cautions.append(
+            Caution("correlated_points", text, "quote those in the summary of 'skysounder survey'")
+        )
+    if standards and (below_db := -standards["free-space"].mean_error_db) > GROUND_GAIN_DB:
         cautions.append(
             Caution(
                 "below_free_space",
@@ -306,7 +355,7 @@ def fit_survey(
             )
         )
         try:
-            abg = fit_abg(best.distance_m, best.loss_db, best.frequency_hz, confidence=confidence)
+            abg = None if best.relative else _fit(fit_abg, best, confidence)
         except InputError as error:
             cautions.append(Caution("fit_left_out", error.cause, error.remedy or "use the fits by carrier"))
     altitude_m = best.altitude_m

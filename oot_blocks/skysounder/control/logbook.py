@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,11 @@ COLUMNS = {
         *("time_utc", "sweep_id", "tx_beam", "rx_beam", "measured_from", "measured_power_dbm"),
         *("measured_loss_db", "measured_rate_mbps", *_PREDICTED),
         *("distance_m", "sigma_x_m", "sigma_y_m", "sigma_z_m", "hover", "simulated"),
+        *("method", *(f"{name}_hover_loss_db" for name in ("measured", "true", *METHODS))),
+    ),
+    "scores.csv": (
+        *("sweep_id", "time_utc", "method", "tx_beam", "rx_beam", "tx_deg", "rx_deg", "pRx"),
+        *("predicted_hover_loss_db", "regret_db", "simulated"),
     ),
     "events.csv": ("time_utc", "kind", "reason", "text", "simulated"),
 }
@@ -57,13 +62,34 @@ def _foreign(path: Path) -> InputError:
     )
 
 
-class Logbook:
-    """Holds ``directory`` for one controller at a time, and keeps simulated and measured sweeps apart."""
+def _columns_of(path: Path, columns: Sequence[str]) -> Sequence[str]:
+    """A table keeps the columns that it was begun with. Those of the first release ended at ``simulated``."""
+    with path.open("rb") as file:
+        start = file.read(TAIL_BYTES)
+    for known in (columns, columns[: columns.index("simulated") + 1]):
+        header = csv_lines([known]).encode()
+        if header.startswith(start[: len(header)]):
+            return known
+    raise _foreign(path)
 
-    def __init__(self, directory: Path, *, simulated: bool) -> None:
+
+class Logbook:
+    """Holds ``directory`` for one controller at a time, and keeps simulated and measured sweeps apart.
+
+    ``on_row`` gets the table's name and each row that is added.
+    """
+
+    def __init__(
+        self,
+        directory: Path,
+        *,
+        simulated: bool,
+        on_row: Callable[[str, dict[str, Any]], object] = lambda _table, _row: None,
+    ) -> None:
         if not directory.exists():
             directory.mkdir(parents=True, exist_ok=True)
-        self.directory = directory
+        self.directory, self._on_row = directory, on_row
+        self._columns: dict[str, Sequence[str]] = dict(COLUMNS)
         self._simulated: bool | None = None
         with ExitStack() as stack:
             stack.enter_context(holding(directory))
@@ -73,10 +99,7 @@ class Logbook:
     def _resume(self, simulated: bool) -> int:
         for name, columns in COLUMNS.items():
             if (self.directory / name).exists():
-                header = csv_lines([columns]).encode()
-                with (self.directory / name).open("rb") as file:
-                    if not header.startswith(file.read(len(header))):
-                        raise _foreign(self.directory / name)
+                self._columns[name] = _columns_of(self.directory / name, columns)
         path = self.directory / SWEEPS_FILE
         last = _last_row(path)
         if not last:
@@ -106,10 +129,11 @@ class Logbook:
         with naming(path), path.open("ab") as file:
             os.fsync(file.fileno())
 
-    def add(self, name: str, row: Mapping[str, Any]) -> None:
+    def add(self, name: str, row: dict[str, Any]) -> None:
         """Append one row in one write. A last line that a power cut left unfinished goes first."""
-        columns: Sequence[str] = COLUMNS[name]
+        columns = self._columns[name]
         append_rows(self.directory / name, columns, [[row.get(column) for column in columns]])
+        self._on_row(name, row)
 
     def close(self) -> None:
         self._hold.close()

@@ -7,6 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -14,6 +15,7 @@ from skysounder.cautions import Caution, of_file, warn
 from skysounder.errors import DeviceError, InputError
 from skysounder.flight import Fix, LlhParser, MavlinkParser, NmeaParser, Track, check_overlap, read_log
 from skysounder.flight.log_file import as_log_file
+from skysounder.flight.logs.mavlink import NS_PER_MS
 from skysounder.utc import NS_PER_S
 
 MAX_LINE_BYTES = 4096
@@ -92,27 +94,52 @@ class StreamDecoder:
         self._frames.robust_parsing = True
         self._mavlink = MavlinkParser(vehicle=vehicle)
 
-    def feed(self, data: bytes, now_ns: int) -> list[Fix]:
+    def feed(self, data: bytes, now_ns: int) -> list[tuple[int, Fix]]:
+        """Each fix, after its moment on the sender's steadiest clock."""
         for reader in self._readers:
             if fixes := list(reader(data, now_ns)):
                 self._readers = [reader]
                 return fixes
         return []
 
-    def _read_lines(self, data: bytes, _now_ns: int) -> Iterator[Fix]:
+    def _read_lines(self, data: bytes, _now_ns: int) -> Iterator[tuple[int, Fix]]:
         *lines, rest = re.split(rb"[\r\n]", self._line + data)
         self._line = rest[-MAX_LINE_BYTES:]
         for line in lines:
             for parser in self._line_parsers if 0 < len(line) < MAX_LINE_BYTES else ():
                 if fix := parser.feed(line.decode("ascii", "replace")):
                     self._line_parsers = [parser]
-                    yield fix
+                    yield fix.utc_ns, fix
                     break
 
-    def _read_mavlink(self, data: bytes, now_ns: int) -> Iterator[Fix]:
+    def _read_mavlink(self, data: bytes, now_ns: int) -> Iterator[tuple[int, Fix]]:
         for message in self._frames.parse_buffer(data) or ():
             if fix := self._mavlink.feed(message, now_ns):
-                yield fix
+                # Its date steps when the vehicle first tells the time, or learns a better one.
+                yield message.time_boot_ms * NS_PER_MS, fix
+
+
+class SenderClock:
+    """Puts a sender's times on this machine's clock, by the fix that came fastest: jitter does not count."""
+
+    def __init__(self) -> None:
+        self._offset_ns: int | None = None
+        self._heard_ns = self._sent_ns = 0
+
+    def stamp(self, fixes: list[tuple[int, Fix]], now_ns: int) -> list[TimedFix]:
+        """Fixes that arrived together at ``now_ns``, as `StreamDecoder.feed` gives them."""
+        cuts = [index for index in range(1, len(fixes)) if fixes[index][0] <= fixes[index - 1][0]]
+        runs = (fixes[start:stop] for start, stop in pairwise([0, *cuts, len(fixes)]))
+        return [timed for run in runs for timed in self._follow(run, now_ns)]
+
+    def _follow(self, fixes: list[tuple[int, Fix]], now_ns: int) -> list[TimedFix]:
+        if fixes[0][0] <= self._sent_ns:  # set back, as by a reboot or a leap second
+            self._offset_ns = None
+        offset_ns = now_ns - fixes[-1][0]
+        if self._offset_ns is not None and offset_ns - self._offset_ns < _CLOCK_JUMP_NS:
+            offset_ns = min(offset_ns, self._offset_ns + round((now_ns - self._heard_ns) * _CLOCK_DRIFT))
+        self._offset_ns, self._heard_ns, self._sent_ns = offset_ns, now_ns, fixes[-1][0]
+        return [TimedFix(sent_ns + offset_ns, fix) for sent_ns, fix in fixes]
 
 
 class NetworkFeed:
@@ -125,8 +152,7 @@ class NetworkFeed:
         self._address = (host, port)
         self._decoder = StreamDecoder(vehicle)
         self._fixes: deque[TimedFix] = deque(maxlen=MAX_WAITING_FIXES)
-        self._offset_ns: int | None = None
-        self._heard_ns = 0
+        self._clock = SenderClock()
         self._fixed_s, self._warned = time.monotonic(), False
         self._closing = threading.Event()
         self._listener = None
@@ -190,16 +216,7 @@ class NetworkFeed:
             fixes = self._decoder.feed(data, now_ns)
             if fixes:
                 self._fixed_s, self._warned = heard_s, False
-                offset_ns = self._follow_clock(now_ns, fixes[-1].utc_ns)
-                self._fixes.extend(TimedFix(min(fix.utc_ns + offset_ns, now_ns), fix) for fix in fixes)
-
-    def _follow_clock(self, now_ns: int, fix_ns: int) -> int:
-        """Host less receiver time, from the fix that came fastest, so that network jitter does not count."""
-        offset_ns = now_ns - fix_ns
-        if self._offset_ns is not None and offset_ns - self._offset_ns < _CLOCK_JUMP_NS:
-            offset_ns = min(offset_ns, self._offset_ns + round((now_ns - self._heard_ns) * _CLOCK_DRIFT))
-        self._offset_ns, self._heard_ns = offset_ns, now_ns
-        return offset_ns
+                self._fixes.extend(self._clock.stamp(fixes, now_ns))
 
 
 def open_feed(

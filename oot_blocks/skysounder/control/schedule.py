@@ -55,6 +55,12 @@ class Schedule:
             self._weak_sweeps += 1
         return trigger
 
+    def cancel_retry(self) -> None:
+        """What failed has been made good, as by a late answer."""
+        self._failures = 0
+        if self._pending and self._pending.reason == "retry":
+            self._pending = None
+
     def finished(self, now_s: float, *, failed: bool = False) -> None:
         """Start the hold-off and the timer."""
         self._ended_s, self._weak_since_s = now_s, None

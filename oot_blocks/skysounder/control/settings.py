@@ -9,8 +9,9 @@ from skysounder.beams import METHODS, Codebook
 from skysounder.beams.codebooks import as_codebook
 from skysounder.bridge import CONTROLLER_ENDPOINT, FLOWGRAPH_ENDPOINT
 from skysounder.checks import listed, one_of, whole, within
-from skysounder.control.backends.config import BUILDERS
-from skysounder.control.loop import EXTERNAL
+from skysounder.control.backends import Backend
+from skysounder.control.backends.config import known_name
+from skysounder.control.clients import EXTERNAL
 from skysounder.errors import InputError
 from skysounder.flight import LogFile, Position
 from skysounder.flight.geometry import as_position
@@ -21,10 +22,25 @@ _RANGES = {
     "distance_m": (0.1, 1e5),
     "bearing_deg": (-360, 360),
     "airframe_loss_db": (-20, 100),
+    "beamwidth_deg": (0.1, 360),
+    "rate_hz": (0.01, 50),
+    "latency_s": (0, 60),
     "frequency_hz": (1e9, 1e12),
     **dict.fromkeys(("skip_s", "interval_s", "hold_off_s"), (0, 1e7)),
     **dict.fromkeys(("level_step_db", "xpd_step_db", "k_step_db"), (0, 100)),
 }
+
+
+def _backend_name(backend: object) -> str:
+    if isinstance(backend, str):
+        return known_name("--backend", backend)
+    if isinstance(backend, type) and issubclass(backend, Backend):
+        name = backend.__name__
+        raise InputError(f"backend is the class {name} itself; make one, as in backend={name}()")
+    raise InputError(
+        f"backend is {backend!r:.60}; give a name, or an object whose class inherits from "
+        "skysounder.control.backends.Backend"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +51,14 @@ class ControllerSettings:
     ----------
     duration_s, max_sweeps : optional
         Stop after this long, or after this many tries.
-    backend : str, optional
-        ``simulator``, ``replay``, ``sounder`` or ``mesh``. By default the one that ``config`` names.
+    backend : str or Backend, optional
+        ``simulator``, ``replay``, ``sounder`` or ``mesh``; your own as ``module:Class`` or by its entry
+        point; or one that you have made, which the run closes. By default the one that ``config`` names.
+    rate_hz : float, optional
+        How often the link is read, and the most that the beams are moved, up to 50. By default 2 readings a
+        second, and 10 with ``track``.
+    latency_s : float, optional
+        Replaces the back end's `Backend.latency_s`. The simulator's is 0.1.
     config : Path, optional
         The back end's settings, in YAML.
     sweeps, date_order
@@ -51,11 +73,15 @@ class ControllerSettings:
     distance_m, bearing_deg : optional
         The link's length, and its direction clockwise from north, where the positions do not give them.
     method : str
-        One of ``beams.METHODS``, or ``external`` to fix the pair that a subscribed flowgraph sends back.
+        One of ``beams.METHODS``, or ``external`` to leave the beams to a client on the bridge.
+    track : bool
+        Move the beams between sweeps with a `skysounder.beams.BeamTracker`, if the radios are fast enough.
     hover : str, optional
         Predict with the preset ``gps`` or ``rtk``, and not with the feed's statistics.
     pattern : Path, optional
-        A measured beam pattern. By default the sounder's 2.8 degree beam.
+        A measured beam pattern, or a file of sweeps to fit one to. By default one is synthesised.
+    beamwidth_deg : float
+        The half-power width of that one. By default the sounder's.
     airframe_loss_db : float, optional
         Of both ends together. By default 0, and 9.5 in the simulator.
     frequency_hz : float
@@ -79,7 +105,9 @@ class ControllerSettings:
 
     duration_s: float | None = None
     max_sweeps: int | None = None
-    backend: str | None = None
+    backend: str | Backend | None = None
+    rate_hz: float | None = None
+    latency_s: float | None = None
     config: Path | None = None
     sweeps: Sequence[Path] = ()
     date_order: str | None = None
@@ -90,8 +118,10 @@ class ControllerSettings:
     distance_m: float | None = None
     bearing_deg: float | None = None
     method: str = "model"
+    track: bool = False
     hover: str | None = None
     pattern: Path | None = None
+    beamwidth_deg: float = 2.8
     airframe_loss_db: float | None = None
     frequency_hz: float = SOUNDER_FREQUENCY_HZ
     codebook: Codebook | None = None
@@ -115,7 +145,10 @@ class ControllerSettings:
         if self.max_sweeps is not None:
             whole("--max-sweeps", self.max_sweeps, 1, 10**9)
         one_of("--method", self.method, (*METHODS, EXTERNAL))
-        one_of("--backend", self.backend or "simulator", BUILDERS)
+        if isinstance(self.backend, Backend) and (self.config or self.sweeps or self.codebook):
+            raise InputError("this back end is already made; leave out config, sweeps and codebook")
+        if self.track and self.method == EXTERNAL:
+            raise InputError("--track and --method external would both move the beams; leave one out")
         one_of("--hover", self.hover or "gps", ("gps", "rtk"))
         if self.other is not None and self.position is None:
             raise InputError(
@@ -128,6 +161,8 @@ class ControllerSettings:
             "rx_codebook": as_codebook(self.rx_codebook),
             **{name: Path(path) for name in ("config", "pattern", "keys") if (path := getattr(self, name))},
         }
+        if self.backend is not None and not isinstance(self.backend, Backend):
+            named["backend"] = _backend_name(self.backend)
         if self.other is not None and not isinstance(self.other, str | LogFile):
             named["other"] = as_position("--other", self.other)
         for name, value in named.items():

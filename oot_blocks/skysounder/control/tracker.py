@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,9 @@ _ODD_HEIGHT_M = 200.0
 _SIGMAS = ("sigma_x_m", "sigma_y_m", "sigma_z_m", "sigma_pitch_deg", "sigma_yaw_deg")
 
 
-class _View(NamedTuple):
+class HoverView(NamedTuple):
+    """A hover's fixes so far, their centre, and where the link runs to."""
+
     track: Track
     centre: Position
     toward: Position | None
@@ -61,7 +64,7 @@ class HoverTracker:
         self._other, self._bearing_deg, self._distance_m = other, bearing_deg, distance_m
         self._other_now: TimedFix | None = None
         self._fixes: deque[Fix] = deque()
-        self._view: _View | None = None
+        self._view: HoverView | None = None
         self._warn = WarnOnce()
         self.hovers = 0
         """How many hovers have begun."""
@@ -130,7 +133,7 @@ class HoverTracker:
         )
         return bool(turned or np.linalg.norm(offset_enu_m(_place(fix), centre)) > RADIUS_M)
 
-    def _refresh(self) -> _View:
+    def _refresh(self) -> HoverView:
         track = Track.from_fixes(self._fixes)
         centre, toward = track.mean_position(), self._other
         bearing_deg = centre.heading_deg if self._bearing_deg is None else self._bearing_deg
@@ -155,7 +158,7 @@ class HoverTracker:
                 bearing_deg, 0.0, self._distance_m or 100.0, centre.latitude, centre.longitude, 0.0
             )
             toward = Position(latitude, longitude, centre.height_m)
-        self._view = _View(track, centre, toward)
+        self._view = HoverView(track, centre, toward)
         return self._view
 
     @property
@@ -201,6 +204,19 @@ class HoverTracker:
         at_s = np.where(at_s <= time_s[-1] + STALE_S, np.minimum(at_s, time_s[-1]), np.inf)
         axes = link_displacement_m(view.track, view.toward, view.centre).T
         return np.column_stack([interpolate(at_s, time_s, axis) for axis in axes])
+
+    @property
+    def view(self) -> HoverView | None:
+        """The one that `displacement_m` last counted from."""
+        return self._view
+
+    def fixes_after(self, host_ns: int) -> list[Fix]:
+        """The fixes of this hover since then. Their times are on this machine's clock."""
+        return list(takewhile(lambda fix: fix.utc_ns > host_ns, reversed(self._fixes)))[::-1]
+
+    @property
+    def other_heading_deg(self) -> float | None:
+        return self._other_now.fix.heading_deg if self._other_now else None
 
     def measured(self) -> HoverStatistics | None:
         """The deviations that the feed shows, once the hover has settled."""

@@ -1,15 +1,17 @@
 """Everything that `hover-loss` works out for one link."""
 
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
+from pathlib import Path
 from typing import Any
 
+from skysounder.beams.codebooks import Codebook, as_codebook
 from skysounder.beams.loss_file import MeasuredLosses, read_losses
 from skysounder.beams.pattern_file import read_pattern
 from skysounder.cautions import Caution, sentence, warn
-from skysounder.checks import finite_number, one_each, one_of
+from skysounder.checks import finite_number, listed, one_each, one_of
 from skysounder.errors import InputError
 from skysounder.models.hover import FIXED, GPS
 from skysounder.models.hover_distribution import (
@@ -33,8 +35,12 @@ from skysounder.models.pathloss_standards import oxygen_loss_db
 from skysounder.models.patterns import Pattern, synthesised_pattern
 from skysounder.models.patterns import airframe_loss_db as loss_between
 from skysounder.models.rates import NO_LINK, phy_rate_mbps, planner_throughput_mbps
-from skysounder.studies.motion import NamedHover, airframes_db, hover_from
+from skysounder.simulation.tracking import INPUTS, TrackingLoop
+from skysounder.studies.curves import Columns, ParameterSweep, SweepWords, sweeps_from, tabulated
+from skysounder.studies.hover_curves import SWEPT_COLUMNS, link_at
+from skysounder.studies.motion import NamedHover, airframes_db, hover_and_paths, hover_from
 from skysounder.studies.study import NOTABLE_OXYGEN_DB, Study, concluded
+from skysounder.studies.tracking import tracking_document
 
 FORMAT = "skysounder-hover-loss/1"
 PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
@@ -80,6 +86,9 @@ class HoverStudy(Study):
     rate_table: str
     measured: MeasuredLosses | None
     correlation_time_s: float | None
+    tracking: dict[str, Any] | None = None
+    sweeps: tuple[ParameterSweep, ...] = ()
+    curves: Columns = field(default_factory=dict)
 
     @property
     def ends(self) -> tuple[End, End]:
@@ -185,10 +194,19 @@ class HoverStudy(Study):
             "sweep": self.sweep,
             "cases": {name: case.document() for name, case in self.cases.items()},
             "after_sweep": self.ageing,
+            "tracking": self.tracking,
             "rates": self.rates,
+            "curves": self.curves or None,
             "measured": measured,
             "warnings": [sentence(caution) for caution in cautions],
         }, cautions
+
+    def figures(self) -> dict[str, float]:
+        """A row of ``sweep.csv``."""
+        found = self.case.document()
+        row = {name: found[name] for name in ("mean_hover_loss_db", "mean_total_loss_db")}
+        row |= {f"hover_loss_{p}_db": found["hover_loss_quantiles_db"][str(p)] for p in (10, 50, 90)}
+        return row | {name: self.rates[name] for name in ("outage", "mean_phy_rate_mbps") if self.rates}
 
     def _end_document(self, end: End) -> dict[str, Any]:
         return {
@@ -207,20 +225,44 @@ class HoverStudy(Study):
                 f"The GPS preset gives {preset_db:.2f} dB"
             )
             yield Caution("lower_bound", text, "plan for that, or fly with RTK")
-        if (oxygen_db := oxygen_loss_db(self.link.distance_m, self.link.frequency_hz)) >= NOTABLE_OXYGEN_DB:
+        if self.tracking is not None and self.sweeps:
+            yield Caution(
+                "curves_untracked",
+                f"tracking is worked out only for the headline's link, at {self.link.distance_m:g} m, and "
+                "not along --sweep",
+                "run --track for each point that you need",
+            )
+        farthest_m = max([self.link.distance_m, *self.curves.get("distance_m", ())])
+        if (oxygen_db := oxygen_loss_db(farthest_m, self.link.frequency_hz)) >= NOTABLE_OXYGEN_DB:
             yield Caution(
                 "oxygen",
                 f"oxygen absorbs a further {oxygen_db:.1f} dB, which no total or budget here holds",
                 "add it",
             )
         reach_deg = self.sweep.azimuths_deg[-1]
-        if any(abs(end.mounting_deg) > reach_deg + self.sweep.step_deg / 2 for end in self.ends):
+        offsets_deg = [0.0, *self.curves.get("offset_deg", ())]
+        mountings_deg = [end.mounting_deg + offset_deg for end in self.ends for offset_deg in offsets_deg]
+        if max(map(abs, mountings_deg)) > reach_deg + self.sweep.step_deg / 2:
             yield Caution(
                 "sweep_edge",
                 f"a mounting angle lies beyond the sweep's last beam at {reach_deg:g} degrees, so no swept "
                 "pair is aligned",
                 "widen --sweep-deg",
             )
+
+
+def _refuse_unused(codebook: object, columns: Mapping[str, str | int] | None) -> None:
+    """Refuse what says how to read sweeps, where no pattern is fitted to any."""
+    if codebook:
+        raise InputError(
+            "a codebook is for a --pattern that is a file of sweeps; leave it out, and set the predicted "
+            "link's beams with --sweep-deg"
+        )
+    for key in columns or ():
+        raise InputError(
+            f"the column key {key!r:.40} is not for a flight log here, and no --pattern is a file of sweeps; "
+            "correct it, or leave it out"
+        )
 
 
 def study_hover_loss(
@@ -240,10 +282,18 @@ def study_hover_loss(
     floor_db: float = 30.0,
     static_pattern: str | os.PathLike[str] | None = None,
     aerial_pattern: str | os.PathLike[str] | None = None,
+    codebook: Codebook | str | Path | None = None,
+    rx_codebook: Codebook | str | Path | None = None,
+    columns: Mapping[str, str | int] | None = None,
     snr_db: float | None = None,
     budget_db: float | None = None,
     rate_table: str = "firmware",
     measured: str | os.PathLike[str] | None = None,
+    track: bool = False,
+    rate_hz: float = 10.0,
+    latency_s: float = 0.1,
+    track_inputs: str | Sequence[str] = INPUTS,
+    curves: SweepWords | None = None,
 ) -> HoverStudy:
     """The loss of a narrow beam from a hovering drone, as the ``hover-loss`` command gives it.
 
@@ -276,7 +326,10 @@ def study_hover_loss(
     floor_db : float
         Their deepest null.
     static_pattern, aerial_pattern : path, optional
-        Patterns that were measured on a stand and on the drone, in place of those.
+        Patterns that were measured on a stand and on the drone, in place of those. A file of sweeps will do.
+        If it has positions but no distance, it is taken to be at ``distance_m``, with a caution.
+    codebook, rx_codebook, columns : optional
+        How to read such sweeps, as for `study_selection`.
     snr_db, budget_db : float, optional
         Either adds 802.11ad rates: the SNR of the aligned link at rest, or the power plus both peak gains
         less the noise.
@@ -284,6 +337,13 @@ def study_hover_loss(
         The rates' thresholds: ``firmware`` or ``planner``.
     measured : path, optional
         A table of measured losses to compare the four models with.
+    track : bool
+        Adds what a tracker would gain. It is flown on the transmitter's log, or else on simulated motion.
+    rate_hz, latency_s, track_inputs
+        Of that tracker; see `skysounder.simulation.tracking.predict_tracking`.
+    curves : sequence, optional
+        The command's ``--sweep``, in the form of ``OutageRequest.sweep``. The quantity is ``distance``,
+        ``jitter``, ``displacement``, ``offset``, ``beamwidth`` or ``snr``.
 
     Returns
     -------
@@ -311,28 +371,60 @@ def study_hover_loss(
     widths_deg = one_each("--beamwidth-deg", beamwidth_deg, 2, "end")
     upwards_deg = one_each("--elevation-beamwidth-deg", elevation_beamwidth_deg, 2, "end")
     mountings_deg = one_each("--mounting-deg", mounting_deg, 2, "end")
+    loop = TrackingLoop(rate_hz, latency_s, listed(track_inputs), sweep or SweptPair())
+
+    sweeps = sweeps_from(curves, SWEPT_COLUMNS)
+    swept = {each.column for each in sweeps}
+    if "beamwidth_deg" in swept and (static_pattern or aerial_pattern):
+        raise InputError("a pattern file has its own beamwidth; leave it out, or sweep another quantity")
+    if "snr_db" in swept and budget_db is not None:
+        raise InputError("the budget sets the SNR; leave it out to sweep the SNR")
+    if swept == {"sigma_deg", "max_displacement_m"}:
+        raise InputError("jitter and displacement are the same motion; sweep only one of them")
+
+    def pattern_of(width_deg: float, end: int) -> Pattern:
+        return synthesised_pattern(width_deg, elevation_beamwidth_deg=upwards_deg[end], floor_db=floor_db)
+
+    def aligned_snr_db(link: HoverLink) -> float | None:
+        return snr_db if budget_db is None else budget_db - link.free_space_db - link.airframe_db
+
+    def figures_at(study: HoverStudy, point: dict[str, float]) -> dict[str, float]:
+        link = link_at(study.link, point, pattern_of)
+        return replace(study, link=link, snr_db=point.get("snr_db", aligned_snr_db(link))).figures()
 
     def set_up() -> HoverStudy:
-        hovers = [hover_from(named, bearing_deg=bearing_deg) for named in (hover, other_hover)]
-        read = cache(lambda path, upward_deg: read_pattern(path, elevation_beamwidth_deg=upward_deg))
+        own, paths = hover_and_paths(hover, bearing_deg)
+        hovers = [own, hover_from(other_hover, bearing_deg=bearing_deg)]
+        read = cache(
+            lambda path, upward_deg: read_pattern(
+                path,
+                elevation_beamwidth_deg=upward_deg,
+                distance_m=distance_m,
+                codebook=as_codebook(codebook),
+                rx_codebook=as_codebook(rx_codebook),
+                columns=columns,
+            )
+        )
         ideal, flown = [], []
-        for motion, width_deg, upward_deg in zip(hovers, widths_deg, upwards_deg, strict=True):
-            made = synthesised_pattern(width_deg, elevation_beamwidth_deg=upward_deg, floor_db=floor_db)
+        for end, (motion, upward_deg) in enumerate(zip(hovers, upwards_deg, strict=True)):
+            made = pattern_of(widths_deg[end], end)
             ideal.append(read(os.fspath(static_pattern), upward_deg) if static_pattern else made)
             on_drone = read(os.fspath(aerial_pattern), upward_deg) if aerial_pattern else ideal[-1]
             flown.append(ideal[-1] if motion is FIXED else on_drone)
+        files = [read(os.fspath(path), upwards_deg[0]) for path in (static_pattern, aerial_pattern) if path]
+        if all(pattern.peak_gain_db is not None for pattern in files):  # a fitted one has none
+            _refuse_unused(codebook or rx_codebook, columns)
         flies = [motion is not FIXED for motion in hovers]
-        if airframe_loss_db is None and static_pattern and aerial_pattern:
+        scaled = all(pattern.peak_gain_db is not None for pattern in (*ideal, *flown))
+        if airframe_loss_db is None and aerial_pattern and scaled:
             losses_db = [
                 loss_between(*both) * flying for *both, flying in zip(ideal, flown, flies, strict=True)
             ]
         else:
             losses_db = airframes_db(airframe_loss_db, flies)
-        if aerial_pattern and not static_pattern and airframe_loss_db is None:
-            text = (
-                "without --static-pattern the airframe loss does not follow from the file; it is the default"
-            )
-            warn(Caution("airframe_assumed", text, "give that pattern, or --airframe-loss-db"))
+        if aerial_pattern and not scaled and airframe_loss_db is None:
+            text = "the airframe loss follows only from two files of gains, so it is the default"
+            warn(Caution("airframe_assumed", text, "give both patterns so, or --airframe-loss-db"))
         tx, rx = (
             End(motion, pattern=pattern, airframe_loss_db=loss_db, mounting_deg=angle_deg)
             for motion, pattern, loss_db, angle_deg in zip(
@@ -340,15 +432,17 @@ def study_hover_loss(
             )
         )
         link = HoverLink(distance_m, tx, rx, frequency_hz=frequency_hz)
-        return HoverStudy(
+        study = HoverStudy(
             link,
             sweep or SweptPair(),
             fixed,
             (ideal[0], ideal[1]),
-            snr_db if budget_db is None else budget_db - link.free_space_db - link.airframe_db,
+            aligned_snr_db(link),
             rate_table,
             read_losses(os.fspath(measured), distance_m=distance_m) if measured else None,
             correlation_time_s,
+            tracking_document(link, loop, paths(), correlation_time_s) if track else None,
         )
+        return replace(study, sweeps=sweeps, curves=tabulated(sweeps, partial(figures_at, study)))
 
     return concluded(set_up)

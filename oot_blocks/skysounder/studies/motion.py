@@ -2,14 +2,17 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from skysounder.cautions import Caution, of_file, warn
 from skysounder.checks import listed, one_each, within
 from skysounder.errors import InputError
 from skysounder.flight import Hover, Track, find_hovers, hover_statistics, read_log
 from skysounder.flight.log_file import as_log_file
+from skysounder.flight.statistics import hover_paths
 from skysounder.flight.wander import holds, whole_hovers
 from skysounder.models.hover import PRESETS, HoverStatistics
 from skysounder.models.hover_loss import M600_AIRFRAME_LOSS_DB
@@ -34,13 +37,20 @@ def _numbered_hovers(track: Track, numbers: list[int]) -> list[Hover]:
 
 def hover_from(named: NamedHover, *, bearing_deg: float | None = None) -> HoverStatistics:
     """A preset by its name, or the pooled hovers of ``LOG`` or ``LOG:2,3``. It warns of their cautions."""
+    return hover_and_paths(named, bearing_deg)[0]
+
+
+def hover_and_paths(
+    named: NamedHover, bearing_deg: float | None
+) -> tuple[HoverStatistics, Callable[[], list[tuple[np.ndarray, np.ndarray]]]]:
+    """`hover_from`, and a call that gives a log's `hover_paths`."""
     if bearing_deg is not None:
         within("--bearing-deg", bearing_deg, -360, 360, "degrees")
     if isinstance(named, HoverStatistics):
-        return named
+        return named, list
     path = text = os.fspath(named)
     if text.lower() in PRESETS:
-        return PRESETS[text.lower()]
+        return PRESETS[text.lower()], list
     numbers = []
     if not os.path.exists(text) and (match := _NUMBERED.fullmatch(text)):
         path, numbers = match[1], sorted(set(map(int, match[2].split(","))))
@@ -50,9 +60,8 @@ def hover_from(named: NamedHover, *, bearing_deg: float | None = None) -> HoverS
     hovers = _numbered_hovers(track, numbers) if numbers else None
     motion = hover_statistics(track, hovers, bearing_deg=bearing_deg)
     warn(*of_file(path, [*track.cautions, *motion.cautions]))
-    return motion.for_model(
-        f"{os.path.basename(text)} ({motion.duration_s:.0f} s)", simulated=track.simulated
-    )
+    name = f"{os.path.basename(text)} ({motion.duration_s:.0f} s)"
+    return motion.for_model(name, simulated=track.simulated), lambda: hover_paths(track, hovers, bearing_deg)
 
 
 def airframes_db(given: float | Sequence[float] | None, flies: list[bool]) -> list[float]:

@@ -11,13 +11,14 @@ from skysounder.checks import one_of
 from skysounder.models.hover import GPS
 from skysounder.models.outage import Estimate, Link, RelayLink, Sizing, best_elements, simulate
 from skysounder.models.pathloss_standards import oxygen_loss_db
-from skysounder.studies.outage_request import OutageRequest, scenario_from, sweep_from
-from skysounder.studies.outage_scenario import OutageScenario, ParameterSweep
+from skysounder.studies.curves import Columns, ParameterSweep, tabulated
+from skysounder.studies.outage_request import OutageRequest, scenario_from, sweeps_of
+from skysounder.studies.outage_scenario import OutageScenario
 from skysounder.studies.study import NOTABLE_OXYGEN_DB, Study, concluded
 
 FORMAT = "skysounder-outage/1"
 RESOLVED_OUTAGE = 1e-12
-ENOUGH_OUTAGES = 100
+ENOUGH_OUTAGES, PLOTTED_OUTAGES = 100, 10
 RICIAN_TAIL = 1e-2
 SHARED_VARIANCE = 0.25
 
@@ -47,9 +48,11 @@ class OutageStudy(Study):
     """``monte_carlo`` makes the simulation's the answer. Sizes are always searched by quadrature."""
 
     scenario: OutageScenario
-    sweep: ParameterSweep | None
+    sweeps: tuple[ParameterSweep, ...]
+    modulation: str
     monte_carlo: bool
     compare: bool
+    compare_sweep: bool
     draws: int
     seed: int
     progress: Callable[[str, float], object]
@@ -76,10 +79,13 @@ class OutageStudy(Study):
 
     @cached_property
     def estimate(self) -> Estimate:
-        return self._simulate(self.link, lambda draws: self.progress("Monte Carlo", draws / self.draws))
+        return self._simulate(
+            self.link,
+            self.scenario.threshold_db,
+            lambda draws: self.progress("Monte Carlo", draws / self.draws),
+        )
 
-    def _simulate(self, link: Link, progress: Any = None) -> Estimate:
-        threshold_db = self.scenario.threshold_db
+    def _simulate(self, link: Link, threshold_db: float, progress: Any = None) -> Estimate:
         return simulate(link, threshold_db=threshold_db, draws=self.draws, seed=self.seed, progress=progress)
 
     def _computed(self, link: Link) -> dict[str, Any]:
@@ -123,23 +129,37 @@ class OutageStudy(Study):
         return others
 
     @cached_property
-    def swept(self) -> dict[str, list[Any]]:
+    def swept(self) -> Columns:
         """The columns of sweep.csv."""
-        if self.sweep is None:
-            return {}
-        rows = []
-        for value in self.sweep.values:
-            link = _sized(self.scenario.at(self.sweep.column, value))
-            result = self._counted(self._simulate(link)) if self.monte_carlo else self._computed(link)
-            row = {self.sweep.column: value}
-            row |= {
-                k: result[k] for k in ("outage", "outage_standard_error", "capacity_bps_hz") if k in result
+        return tabulated(self.sweeps, self._at, partial(self.progress, "sweep"))
+
+    def _at(self, point: dict[str, Any]) -> dict[str, Any]:
+        scenario = self.scenario.at(point)
+        link, threshold_db = _sized(scenario), scenario.threshold_db
+        counted = self._simulate(link, threshold_db) if self.monte_carlo or self.compare_sweep else None
+        row: dict[str, Any] = {
+            "outage": float(link.outage(threshold_db)),
+            "capacity_bps_hz": link.capacity_bps_hz(),
+        }
+        if counted and self.monte_carlo:
+            row = {
+                name: getattr(counted, name)
+                for name in ("outage", "outage_standard_error", "capacity_bps_hz")
             }
-            rows.append(
-                row | {f"{n}_elements": a.elements for n, a in zip(self.node_names, link.arrays, strict=True)}
-            )
-            self.progress("sweep", 1 / len(self.sweep.values))
-        return {name: [row[name] for row in rows] for name in rows[0]}
+        row |= {f"{name}_elements": a.elements for name, a in zip(self.node_names, link.arrays, strict=True)}
+        row["bit_error_rate"] = link.bit_error_rate(self.modulation)
+        if counted and self.compare_sweep:
+            for name, pattern in (("quadrature", "exact"), ("closed_form", "sector")):
+                row[f"{name}_outage"] = float(with_pattern(link, pattern).outage(threshold_db))
+            row |= {
+                "monte_carlo_outage": counted.outage,
+                "monte_carlo_standard_error": counted.outage_standard_error,
+            }
+        return row
+
+    @cached_property
+    def bit_error_rate(self) -> float:
+        return self.link.bit_error_rate(self.modulation)
 
     def _work_out(self) -> tuple[dict[str, Any], list[Caution]]:
         scenario, sizes = self.scenario, [array.elements for array in self.link.arrays]
@@ -149,6 +169,8 @@ class OutageStudy(Study):
             "link": scenario.kind,
             **self.answer,
             **self.others,
+            "modulation": self.modulation,
+            "bit_error_rate": self.bit_error_rate,
             "elements": sizes[0] if not scenario.square and len(set(sizes)) == 1 else sizes,
             "threshold_db": scenario.threshold_db,
             "m": scenario.m,
@@ -193,6 +215,9 @@ class OutageStudy(Study):
             yield Caution(
                 "few_draws", f"part of the sweep rests on under {ENOUGH_OUTAGES} outages", "raise --draws"
             )
+        elif min(self.swept.get("monte_carlo_outage", [1])) * self.draws < PLOTTED_OUTAGES:
+            text = f"simulated points of the sweep with under {PLOTTED_OUTAGES} outages are not drawn"
+            yield Caution("few_draws", text, "raise --draws")
         if scenario.k_db is not None and scenario.m > 1 and outage < RICIAN_TAIL:
             yield Caution(
                 "rician_tail",
@@ -267,6 +292,7 @@ def study_outage(
     *,
     method: str = "quadrature",
     compare: bool = False,
+    compare_sweep: bool | None = None,
     draws: int = 1_000_000,
     seed: int = 0,
     progress: Callable[[str, float], object] | None = None,
@@ -281,6 +307,8 @@ def study_outage(
         ``quadrature`` or ``monte-carlo``. The best size is always searched by quadrature.
     compare : bool
         Also give the closed form, the quadrature and Monte Carlo side by side.
+    compare_sweep : bool, optional
+        Do so at every point of the sweep too. By default as ``compare``.
     draws, seed : int
         For Monte Carlo.
     progress : callable, optional
@@ -303,9 +331,10 @@ def study_outage(
     'quadrature'
     """
     one_of("the method", method, ("quadrature", "monte-carlo"))
-    sweep, tell = sweep_from(request), progress or (lambda _step, _share: None)
+    sweeps, tell = sweeps_of(request), progress or (lambda _step, _share: None)
+    how = method == "monte-carlo", compare, compare if compare_sweep is None else compare_sweep
     return concluded(
         lambda: OutageStudy(
-            scenario_from(request, sweep), sweep, method == "monte-carlo", compare, draws, seed, tell
+            scenario_from(request, sweeps), sweeps, request.modulation, *how, draws, seed, tell
         )
     )

@@ -11,13 +11,12 @@ from skysounder.checks import one_each, one_of, whole
 from skysounder.errors import InputError
 from skysounder.models.hover import FIXED, HoverStatistics
 from skysounder.models.outage import nakagami_m
-from skysounder.models.outage.links import M_RANGE
+from skysounder.models.outage.links import M_RANGE, MODULATIONS
+from skysounder.studies.curves import ParameterSweep, SweepWords, sweeps_from
 from skysounder.studies.motion import NamedHover, hover_from
-from skysounder.studies.outage_scenario import DEG_PER_MRAD, OutageScenario, ParameterSweep, drones_of
+from skysounder.studies.outage_scenario import DEG_PER_MRAD, OutageScenario, drones_of
 
 LINKS = ("u2u", "u2u2u", "g2u2g", "a2a", "g2a", "a2g")
-MAX_SWEEP_POINTS = 1000
-SWEEP_POINTS = 21
 _SWEPT_COLUMNS = {"power": "power_dbm", "snr": "snr_db", "distance": "distance_m", "size": "elements"}
 _BUDGET_OPTIONS = ("power_dbm", "noise_dbm", "frequency_hz", "building_height_m")
 
@@ -65,7 +64,10 @@ class OutageRequest:
         For a relay, take the weaker hop alone, which is optimistic.
     sweep : sequence, optional
         ``(quantity, first, last)`` or ``(quantity, first, last, points)``, where the quantity is ``power``,
-        ``snr``, ``distance``, ``jitter`` or ``size``.
+        ``snr``, ``distance``, ``size``, ``jitter``, ``offset``, ``threshold`` or ``m``. A list of two gives a
+        family: a curve over the first for each value of the second.
+    modulation : str
+        For the bit error rate: ``bpsk``, ``qpsk``, ``16qam``, ``64qam`` or ``256qam``.
     """
 
     link: str
@@ -93,10 +95,12 @@ class OutageRequest:
     m: float = 3.0
     k_db: float | None = None
     min_bound: bool = False
-    sweep: Sequence[str | float] | None = None
+    sweep: SweepWords | None = None
+    modulation: str = "bpsk"
 
     def __post_init__(self) -> None:
         one_of("the link", self.link, LINKS)
+        one_of("the modulation", self.modulation, MODULATIONS)
         if self.hover_axis is not None:
             one_of("the hover's axis", self.hover_axis, ("azimuth", "elevation"))
         for names in (("sigma_mrad", "sigma_deg", "hover"), ("offset_mrad", "offset_deg")):
@@ -104,24 +108,18 @@ class OutageRequest:
                 raise InputError(f"more than one of {', '.join(names)} is given; give one of them")
 
 
-def sweep_from(asked: OutageRequest) -> ParameterSweep | None:
-    """What ``--sweep`` asks for."""
-    if asked.sweep is None:
-        return None
-    in_degrees = asked.sigma_deg is not None or (asked.sigma_mrad is None and "a" in asked.link)
-    columns = _SWEPT_COLUMNS | {"jitter": "sigma_deg" if in_degrees else "sigma_mrad"}
-    try:
-        column, (first, last, *rest) = columns[str(asked.sweep[0]).lower()], map(float, asked.sweep[1:])
-        (points,) = rest or [abs(last - first) + 1 if column == "elements" else SWEEP_POINTS]
-        if not (2 <= points <= MAX_SWEEP_POINTS and points % 1 == 0 and 0 < abs(last - first) < 1e7):
-            raise ValueError
-    except (LookupError, ValueError):
-        raise InputError(
-            f"--sweep is '{_words(asked.sweep):.60}'; give {'|'.join(columns)} FROM TO [POINTS], "
-            f"with different ends and 2 to {MAX_SWEEP_POINTS} points"
-        ) from None
-    values = np.linspace(first, last, int(points)).tolist()
-    return ParameterSweep(column, list(dict.fromkeys(map(round, values))) if column == "elements" else values)
+def sweeps_of(asked: OutageRequest) -> tuple[ParameterSweep, ...]:
+    """What ``--sweep`` asks for. An angle is in the unit of its own option, or else of the other angle's."""
+    units = {
+        name: next((u for u in ("deg", "mrad") if getattr(asked, f"{name}_{u}") is not None), None)
+        for name in ("sigma", "offset")
+    }
+    usual = "deg" if "a" in asked.link else "mrad"
+    angles = {
+        "jitter": f"sigma_{units['sigma'] or usual}",
+        "offset": f"offset_{units['offset'] or units['sigma'] or usual}",
+    }
+    return sweeps_from(asked.sweep, _SWEPT_COLUMNS | angles | {"threshold": "threshold_db", "m": "m"})
 
 
 def _elements(given: Any, nodes: int) -> tuple[int, ...] | None:
@@ -184,18 +182,18 @@ def _m(asked: OutageRequest) -> float:
     return min(m, M_RANGE[1])
 
 
-def _refuse_conflicts(asked: OutageRequest, swept: str) -> None:
+def _refuse_conflicts(asked: OutageRequest, swept: set[str]) -> None:
     """An option that would be ignored is an error: its user would trust a number for another link."""
-    snr = asked.snr_db is not None or swept == "snr_db"
-    distance = asked.distance_m is not None or swept == "distance_m"
-    budget = swept == "power_dbm" or any(getattr(asked, name) is not None for name in _BUDGET_OPTIONS)
-    jitter = swept.startswith("sigma") or any(
+    snr = asked.snr_db is not None or "snr_db" in swept
+    distance = asked.distance_m is not None or "distance_m" in swept
+    budget = "power_dbm" in swept or any(getattr(asked, name) is not None for name in _BUDGET_OPTIONS)
+    jitter = bool(swept & {"sigma_deg", "sigma_mrad"}) or any(
         value is not None for value in (asked.sigma_mrad, asked.sigma_deg, asked.hover)
     )
     square = "a" in asked.link
     conflicts = {
         "the array size is missing; give --elements N, or --elements best": asked.elements is None
-        and swept != "elements",
+        and "elements" not in swept,
         "the jitter is missing; give --sigma-mrad, --sigma-deg or --hover": not jitter,
         "the SNR is missing; give --snr-db, or --distance-m for the path-loss model": not (snr or distance),
         "--hover turns displacement into angle; give --distance-m too": asked.hover and not distance,
@@ -206,6 +204,7 @@ def _refuse_conflicts(asked: OutageRequest, swept: str) -> None:
         and asked.spacing not in (None, 0.5),
         "--hover-axis is for linear arrays with --hover; leave it out": asked.hover_axis
         and (square or not asked.hover),
+        "--k-db sets m; leave it out to sweep m": asked.k_db is not None and "m" in swept,
         "--min-bound is for a relay; give --link u2u2u or g2u2g": asked.min_bound
         and len(drones_of(asked.link)) == 2,
     }
@@ -214,9 +213,9 @@ def _refuse_conflicts(asked: OutageRequest, swept: str) -> None:
             raise InputError(message)
 
 
-def scenario_from(asked: OutageRequest, sweep: ParameterSweep | None) -> OutageScenario:
+def scenario_from(asked: OutageRequest, sweeps: Sequence[ParameterSweep]) -> OutageScenario:
     """The scenario of the options. A swept quantity with no other value takes the sweep's first."""
-    _refuse_conflicts(asked, sweep.column if sweep else "")
+    _refuse_conflicts(asked, {sweep.column for sweep in sweeps})
     nodes, square = len(drones_of(asked.link)), "a" in asked.link
     budget = {name: value for name in _BUDGET_OPTIONS if (value := getattr(asked, name)) is not None}
     options = {
@@ -242,7 +241,10 @@ def scenario_from(asked: OutageRequest, sweep: ParameterSweep | None) -> OutageS
         max_elements=asked.max_elements,
         same_size=asked.same_size or not square,
     )
-    if sweep is None or getattr(asked, sweep.column) is not None:
-        return scenario
-    has_value = sweep.column == "power_dbm" or (asked.hover and sweep.column.startswith("sigma"))
-    return scenario if has_value else scenario.at(sweep.column, sweep.values[0])
+    for sweep in sweeps:
+        has_value = sweep.column.startswith(("power", "offset")) or (
+            asked.hover and sweep.column.startswith("sigma")
+        )
+        if getattr(asked, sweep.column) is None and not has_value:
+            scenario = scenario.at({sweep.column: sweep.values[0]})
+    return scenario

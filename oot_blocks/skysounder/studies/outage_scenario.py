@@ -1,6 +1,8 @@
 """An outage study's link in full, and the links of a sweep."""
 
+import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,14 +20,6 @@ from skysounder.models.outage import (
 )
 
 DEG_PER_MRAD = math.degrees(1e-3)
-
-
-@dataclass(frozen=True)
-class ParameterSweep:
-    """The values of one quantity. ``column`` is its name with its unit."""
-
-    column: str
-    values: list[Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +87,18 @@ class OutageScenario:
             source, relay, destination, (snr_db[0], snr_db[1]), m=self.m, min_bound=self.min_bound
         )
 
-    def at(self, column: str, value: Any) -> "OutageScenario":
-        """This scenario with one quantity set on every hop, node or drone."""
+    def at(self, point: Mapping[str, Any]) -> "OutageScenario":
+        """This scenario with each of a sweep's quantities set on every hop, node or drone."""
+        return functools.reduce(lambda scenario, item: scenario._with(*item), point.items(), self)
+
+    def _with(self, column: str, value: Any) -> "OutageScenario":
+        if column in ("threshold_db", "m"):
+            return replace(self, **{column: value})
+        if column.startswith("offset"):
+            axes = (value * (DEG_PER_MRAD if column == "offset_mrad" else 1),) * (1 + self.square)
+            return replace(
+                self, offset_deg=tuple(axes if drone else (0.0,) * len(axes) for drone in self.drones)
+            )
         if column == "power_dbm":
             return replace(self, budget=self.budget | {column: value})
         if column.startswith("sigma"):

@@ -10,7 +10,7 @@ import numpy as np
 
 from skysounder.beams import Codebook
 from skysounder.beams.codebooks import as_codebook
-from skysounder.beams.loss_points import read_loss_points
+from skysounder.beams.loss_points import RoutePoints, read_loss_points
 from skysounder.beams.ranking import ranked_rows
 from skysounder.beams.survey import DEFAULT_HEIGHT_M, Fits, Survey, fit_survey
 from skysounder.cautions import Caution, warn
@@ -29,8 +29,8 @@ _FIELDS = (
 )
 
 
-def _fit(fit: PathLossFit) -> dict[str, Any]:
-    return {name: getattr(fit, name) for name in _FIELDS}
+def _fit(fit: PathLossFit | None) -> dict[str, Any]:
+    return {name: fit and getattr(fit, name) for name in _FIELDS}
 
 
 def _group(fits: Fits) -> dict[str, Any]:
@@ -41,6 +41,12 @@ def _group(fits: Fits) -> dict[str, Any]:
 def carrier_is_assumed(survey: Survey) -> bool:
     """Whether neither the file nor the user gave the carrier."""
     return any(caution.code == "carrier_assumed" for caution in survey.cautions)
+
+
+def censored_count(survey: Survey) -> int:
+    """How many points lay under the noise."""
+    censored = survey.overall.points.censored
+    return 0 if censored is None else int(censored.sum())
 
 
 @dataclass
@@ -59,8 +65,10 @@ class PathLossStudy(Study):
             "points": len(points),
             "sweeps": len(every.points) if every else None,
             "dropped_rows": points.dropped_rows,
-            "confidence": survey.overall.ci.confidence,
-            "ci": _fit(survey.overall.ci),
+            "censored_points": censored_count(survey),
+            "relative": points.relative,
+            "confidence": survey.overall.fi.confidence,
+            "ci": survey.overall.ci and _fit(survey.overall.ci),
             "fi": _fit(survey.overall.fi),
             "abg": {**_fit(abg), **{name: getattr(abg, name) for name in gamma}} if abg else None,
             "all_sweeps": _group(every) if every else None,
@@ -76,15 +84,22 @@ class PathLossStudy(Study):
     def point_columns(self) -> dict[str, Any]:
         """points.csv: the points of the overall fits. It is itself a plain table that `pathloss` reads."""
         points = self.survey.overall.points
+        loss_db = (
+            points.loss_db if points.censored is None else np.where(points.censored, np.nan, points.loss_db)
+        )
         columns: dict[str, Any] = {
             "distance_m": points.distance_m,
             "altitude_m": points.altitude_m,
             "frequency_hz": points.frequency_hz,
-            "path_loss_db": points.loss_db,
+            "path_loss_db": loss_db,
         }
         for name, fit in (("ci", self.survey.overall.ci), ("fi", self.survey.overall.fi)):
-            line_db = fit.loss_db(points.distance_m, frequency_hz=points.frequency_hz)
-            columns[f"{name}_residual_db"] = points.loss_db - line_db
+            line_db = fit.loss_db(points.distance_m, frequency_hz=points.frequency_hz) if fit else np.nan
+            columns[f"{name}_residual_db"] = loss_db - line_db
+        if points.censored is not None:
+            columns["loss_lower_bound_db"] = np.where(points.censored, points.loss_db, np.nan)
+            columns["loss_kind"] = ["relative" if points.relative else "calibrated"] * len(points)
+            columns["along_route"] = [isinstance(points, RoutePoints)] * len(points)
         if points.sweeps:
             best = [(sweep, ranked_rows(sweep)[0]) for sweep in points.sweeps]
             columns["sweep_id"] = [sweep.sweep_id for sweep, _ in best]
@@ -121,13 +136,14 @@ def study_path_loss(
     codebook: Codebook | str | Path | None = None,
     rx_codebook: Codebook | str | Path | None = None,
     columns: Mapping[str, str | int] | None = None,
+    channel: int | None = None,
 ) -> PathLossStudy:
     """Fit path-loss models to a file, as the ``pathloss`` command does.
 
     Parameters
     ----------
     path : path
-        Beam sweeps, or a table of distance and loss.
+        Beam sweeps, a table of distance and loss, a campaign's ``hovers.csv`` or a survey's ``points.csv``.
     frequency_hz : float, optional
         The carrier, if the file names none. By default 60.48 GHz.
     eirp_dbm : float, optional
@@ -144,6 +160,8 @@ def study_path_loss(
         The beams' angles. By default the file's own, else the sounder's.
     columns : mapping of str to str or int, optional
         Our name for a column, such as ``distance_m``, and its heading in the file or its number from 1.
+    channel : int, optional
+        Of ``hovers.csv`` or ``points.csv``. By default 0.
 
     Returns
     -------
@@ -163,6 +181,7 @@ def study_path_loss(
             rx_codebook=as_codebook(rx_codebook),
             eirp_dbm=eirp_dbm,
             columns=columns,
+            channel=channel,
         )
         survey = fit_survey(
             points,

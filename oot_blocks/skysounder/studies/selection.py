@@ -12,6 +12,7 @@ import numpy as np
 from skysounder.beams import METHODS, Codebook, Selection, Sweep, compare
 from skysounder.beams.codebooks import as_codebook
 from skysounder.beams.pattern_file import read_pattern
+from skysounder.beams.pattern_fit import fit_pattern, last_sweeps
 from skysounder.beams.positions import join_logs
 from skysounder.beams.sweep_file import open_sweeps
 from skysounder.cautions import Caution, lines, split_by
@@ -23,7 +24,7 @@ from skysounder.flight.statistics import displacement_statistics
 from skysounder.models.hover import FIXED, GPS, MAX_SIGMA_M, HoverStatistics
 from skysounder.models.hover_loss import End, HoverLink
 from skysounder.models.pathloss_published import SOUNDER_FREQUENCY_HZ
-from skysounder.models.patterns import synthesised_pattern
+from skysounder.models.patterns import Pattern, synthesised_pattern
 from skysounder.studies.motion import NamedHover, airframes_db, hover_from
 from skysounder.studies.study import Study, concluded
 from skysounder.studies.sweep_choice import SAME_DISTANCE, Wanted, pick_sweep
@@ -75,6 +76,7 @@ class SelectionStudy(Study):
             "frequency_hz": link.frequency_hz,
             "airframe_loss_db": link.airframe_db,
             "hover": link.tx.hover.name,
+            "pattern": link.tx.pattern.name,
             "sigma_m": link.sigma_m,
             "methods": {
                 method: {
@@ -155,7 +157,8 @@ def study_selection(
     beamwidth_deg : float
         The half-power width of synthesised patterns.
     pattern, rx_pattern : path, optional
-        A measured pattern for both ends, and the receiver's if it differs.
+        A measured pattern for both ends, and the receiver's if it differs. A sweep file, this one included,
+        gives the pattern that fits it.
     airframe_loss_db : float or pair
         Of both ends together, or of each.
     frequency_hz : float, optional
@@ -216,14 +219,25 @@ def study_selection(
             of_join, of_motion = split_by(join.cautions, join.warnings)
             assumed += of_join
 
-        tx_pattern = read_pattern(Path(pattern)) if pattern else synthesised_pattern(beamwidth_deg)
+        length_m = _distance_m(source, distance_m, found_m, assumed)
+
+        def read(file: _File) -> Pattern:
+            if os.path.samefile(
+                file, source
+            ):  # as it was read here: with its columns, and its log's positions
+                own = [sweep] if log else last_sweeps(sweeps)
+                return fit_pattern(own, distance_m=length_m, name=str(source))
+            books = as_codebook(codebook), as_codebook(rx_codebook)
+            return read_pattern(Path(file), distance_m=length_m, codebook=books[0], rx_codebook=books[1])
+
+        tx_pattern = read(pattern) if pattern else synthesised_pattern(beamwidth_deg)
         tx_motion = (tx_motion or GPS) if hover is None else hover_from(hover)
         link = HoverLink(
-            _distance_m(source, distance_m, found_m, assumed),
+            length_m,
             End(tx_motion, pattern=tx_pattern, airframe_loss_db=tx_loss_db),
             End(
                 rx_motion if other_hover is None else hover_from(other_hover),
-                pattern=read_pattern(Path(rx_pattern)) if rx_pattern else tx_pattern,
+                pattern=read(rx_pattern) if rx_pattern else tx_pattern,
                 airframe_loss_db=rx_loss_db,
             ),
             frequency_hz=(sweep.frequency_hz or SOUNDER_FREQUENCY_HZ)

@@ -1,5 +1,6 @@
 """What the controller needs of a pair of radios."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -8,10 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from skysounder.beams.sweep import Sweep
+from skysounder.cautions import Caution, warn
 from skysounder.errors import DeviceError
+from skysounder.utc import NS_PER_S
 
 SOUNDER_NOISE_DBM = -91.0
 """The median of pRx less stf_snr in the air-to-air sounder data of Polese et al. (2020)."""
+MAX_UNTIMED_SWEEP_S = 2.0
+"""A longer sweep without times cannot be given one position: a drone forgets its place in a few seconds."""
 
 
 class NoLinkError(DeviceError):
@@ -20,6 +25,8 @@ class NoLinkError(DeviceError):
 
 class Reading(NamedTuple):
     """The fixed pair's level now. Either may be unknown, and is then ``None``.
+
+    Give one that the sweeps have too, on their scale. With neither, the pair was not decoded.
 
     Attributes
     ----------
@@ -36,7 +43,8 @@ class Reading(NamedTuple):
 class Backend(ABC):
     """What the controller needs of a pair of radios. A subclass gives `sweep` and `set_beams`.
 
-    Its methods are called one at a time, may block, and raise ``SkySounderError`` when they fail.
+    Its methods are called one at a time, may block, and raise ``SkySounderError`` when they fail. To run one,
+    give it to `ControllerSettings`, or name its class to ``--backend``.
 
     Parameters
     ----------
@@ -52,6 +60,10 @@ class Backend(ABC):
         Whether its sweeps are joined to the position feed.
     simulated : bool
         Whether its sweeps are.
+    latency_s : float
+        How long after `set_beams` has returned the pair is in use. The controller times the call itself.
+    max_rate_hz : float
+        How often the beams may be set between sweeps. By default as often as the calls allow.
     cancelled : threading.Event
         Set when the controller is stopping. A long sweep should then give up.
     """
@@ -59,6 +71,8 @@ class Backend(ABC):
     name = "custom"
     live = True
     simulated = False
+    latency_s = 0.0
+    max_rate_hz = math.inf
 
     def __init__(self, *, noise_dbm: float = SOUNDER_NOISE_DBM) -> None:
         self.noise_dbm = noise_dbm
@@ -66,7 +80,7 @@ class Backend(ABC):
 
     @abstractmethod
     def sweep(self) -> Sweep | None:
-        """Measure the beam pairs, with times on this machine's clock. ``None`` if there are no more."""
+        """Measure the beam pairs, with any times on this machine's clock. ``None`` once there are no more."""
 
     @abstractmethod
     def set_beams(self, tx_beam: int, rx_beam: int) -> None:
@@ -82,6 +96,21 @@ class Backend(ABC):
         SkySounderError
             If the radios cannot be steered.
         """
+
+    def settable(self, tx_beam: int, rx_beam: int) -> tuple[int, int]:
+        """The pair to fix in place of this one, for radios that sweep more beams than they can hold.
+
+        Parameters
+        ----------
+        tx_beam, rx_beam : int
+            The pair that was chosen.
+
+        Returns
+        -------
+        tuple of int
+            By default the same pair.
+        """
+        return tx_beam, rx_beam
 
     def measure(self) -> Reading | None:
         """The fixed pair's level, or ``None`` if these radios cannot tell it between sweeps."""
@@ -106,6 +135,24 @@ def level_of(sweep: Sweep, tx_beam: int, rx_beam: int) -> Reading:
 def unplaceable(sweep: Sweep) -> Sweep:
     """Mark the positions as unknown, for a sweep whose times are too rough to be joined to a feed."""
     return replace(sweep, displacement_m=np.full(3, np.nan))
+
+
+def timed(sweep: Sweep, started_ns: int, ended_ns: int, *, source: object) -> Sweep:
+    """A sweep without times takes the middle of the call that made it."""
+    if sweep.utc_ns is not None:
+        if not any(
+            abs(float(sweep.utc_ns.max(initial=0)) * scale - ended_ns) < ended_ns / 100
+            for scale in (1e3, 1e6, 1e9)
+        ):
+            return sweep
+        text = f"{source}: its utc_ns is not in nanoseconds, so the sweep is taken to have no times"
+        warn(Caution("sweep_untimed", text, "take it from time.time_ns()"))
+    sweep = replace(sweep, utc_ns=(started_ns + ended_ns) // 2)
+    if sweep.displacement_m is None and ended_ns - started_ns > MAX_UNTIMED_SWEEP_S * NS_PER_S:
+        text = f"{source}: a slow sweep cannot be joined to positions without times"
+        warn(Caution("sweep_untimed", text, "give each reading its time_utc"))
+        return unplaceable(sweep)
+    return sweep
 
 
 def with_path_loss(sweep: Sweep, eirp_dbm: float | None) -> Sweep:

@@ -1,6 +1,7 @@
 """Builds a back end from its settings file."""
 
 import os
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +9,16 @@ from typing import Any
 
 from skysounder.beams.codebooks import Codebook
 from skysounder.beams.sweep_file import read_sweeps
+from skysounder.control.backends import own
 from skysounder.control.backends.base import Backend
-from skysounder.control.backends.mesh import SCAN_MODES, SCAN_TIMEOUT_S, SCAN_TYPES, MeshBackend, Node
+from skysounder.control.backends.mesh import (
+    MAX_POWER_INDEX,
+    SCAN_MODES,
+    SCAN_TIMEOUT_S,
+    SCAN_TYPES,
+    MeshBackend,
+    Node,
+)
 from skysounder.control.backends.replay import ReplayBackend
 from skysounder.control.backends.rest import DEFAULT_URL, RestClient
 from skysounder.control.backends.simulator import SimulatorBackend
@@ -20,6 +29,7 @@ from skysounder.models.hover_loss import HoverLink
 from skysounder.tables import Section, read_text, read_yaml
 
 BACKEND_FORMAT = "skysounder-backend/1"
+SIMULATED_LATENCY_S = 0.1
 MAX_TOKEN_BYTES = 16_384
 _COMMON = ("format", "backend", "noise_dbm")
 
@@ -35,6 +45,7 @@ class BackendOptions:
     sweeps: Sequence[Path] = ()
     date_order: str | None = None
     seed: int = 0
+    clock: Callable[[], int] = time.time_ns
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -46,7 +57,17 @@ def _levels(section: Section, *names: str) -> dict[str, Any]:
 
 
 def _simulator(section: Section, setup: BackendOptions) -> Backend:
-    section.only(*_COMMON, "eirp_dbm", "offsets_deg", "mismatch", "range_deg", "time_constant_s", "turns")
+    section.only(
+        *_COMMON,
+        "eirp_dbm",
+        "offsets_deg",
+        "mismatch",
+        "range_deg",
+        "time_constant_s",
+        "smooth",
+        "turns",
+        "angle_sign",
+    )
     offsets_deg = section.numbers("offsets_deg", None)
     if offsets_deg is not None and (len(offsets_deg) != 2 or max(map(abs, offsets_deg)) > 90):
         raise section.error(
@@ -61,7 +82,11 @@ def _simulator(section: Section, setup: BackendOptions) -> Backend:
         mismatch=section.flag("mismatch", None),
         range_deg=section.number("range_deg", None, at_least=0, at_most=90),
         time_constant_s=section.number("time_constant_s", None, at_least=0.01, at_most=1e4),
+        smooth=section.flag("smooth", True),
+        angle_sign=section.integer("angle_sign", None),
         codebook=setup.codebook,
+        latency_s=SIMULATED_LATENCY_S,
+        clock=setup.clock,
     )
     return SimulatorBackend(
         setup.link, turns=turns, seed=setup.seed, **options, **_levels(section, "eirp_dbm", "noise_dbm")
@@ -134,6 +159,7 @@ def _mesh(section: Section, setup: BackendOptions) -> Backend:
         "scan_mode",
         "timeout_s",
         "eirp_dbm",
+        "tx_power_index",
     )
     if setup.codebook is None:
         raise InputError("mesh radios differ in their beam angles; give --codebook (rev5, puma, or a file)")
@@ -144,6 +170,7 @@ def _mesh(section: Section, setup: BackendOptions) -> Backend:
         state=setup.out / "mesh-overrides.json",
         scan_type=section.choice("scan_type", SCAN_TYPES, "pbf"),
         scan_mode=section.choice("scan_mode", SCAN_MODES, "fine"),
+        tx_power_index=section.integer("tx_power_index", None, at_least=0, at_most=MAX_POWER_INDEX),
         timeout_s=section.number("timeout_s", SCAN_TIMEOUT_S, above=0, at_most=3600),
         codebook=setup.codebook,
         rx_codebook=setup.rx_codebook,
@@ -159,6 +186,23 @@ BUILDERS: dict[str, Callable[[Section, BackendOptions], Backend]] = {
 }
 
 
+def known_name(what: str, name: object) -> str:
+    """``name`` if it is one of ours in any letter case, ``module:Class``, or an installed entry point."""
+    if isinstance(name, str) and name.strip().lower() in BUILDERS:
+        return name.strip().lower()
+    if isinstance(name, str) and own.is_own(name):
+        return name
+    names = ", ".join([*BUILDERS, *own.installed()])
+    raise InputError(f"{what} is {name!r:.60}; give one of {names}, or your own as module:Class")
+
+
+def build_backend(name: str, section: Section, setup: BackendOptions) -> Backend:
+    if name in BUILDERS:
+        return BUILDERS[name](section, setup)
+    rx_codebook = None if setup.rx_codebook is setup.codebook else setup.rx_codebook
+    return own.build(name, section, **_given(codebook=setup.codebook, rx_codebook=rx_codebook))
+
+
 def read_backend_settings(path: Path | None, name: str | None) -> tuple[str, Section]:
     """The back end's name, from ``name`` or the file, and its settings."""
     if path is None:
@@ -169,7 +213,7 @@ def read_backend_settings(path: Path | None, name: str | None) -> tuple[str, Sec
         return name or "simulator", Section({}, "the command line")
     section = read_yaml(path)
     check_format(section.text("format", BACKEND_FORMAT), BACKEND_FORMAT, path)
-    named = section.choice("backend", BUILDERS, name) if name else section.choice("backend", BUILDERS)
+    named = known_name(f"{path}: backend", section.text("backend", name) if name else section.text("backend"))
     if name and named != name:
         raise section.error("backend", f"is {named}, and the command line asks for {name}; change one")
     return named, section

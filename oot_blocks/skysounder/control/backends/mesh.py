@@ -12,8 +12,9 @@ import numpy as np
 from skysounder.beams.codebooks import CODEBOOKS, Codebook
 from skysounder.beams.sweep import Sweep
 from skysounder.cautions import Caution, warn
+from skysounder.checks import whole
 from skysounder.control.backends.base import Backend, NoLinkError, unplaceable, with_path_loss
-from skysounder.control.backends.mesh_overrides import BeamOverrides, Override
+from skysounder.control.backends.mesh_overrides import MAX_BEAM, BeamOverrides, Override
 from skysounder.control.backends.rest import RestClient
 from skysounder.errors import DeviceError, InputError
 from skysounder.flight.gps_time import GPS_EPOCH_NS, leap_seconds
@@ -30,7 +31,14 @@ SCAN_TIMEOUT_S = 90.0
 """The lead, the 26 s to the next slot, and the 30 s that the mesh waits for the nodes, with room to spare."""
 MESH_NOISE_DBM = -74.0
 """Thermal noise in 2.16 GHz with a 7 dB noise figure. It stands in until a scan shows RSSI beside SNR."""
-_DURATIONS_S = {"coarse": 0.72, "fine": 1.95}
+REFERENCE_POWER_INDEX = 21
+"""The mesh's default highest power, at which ``eirp_dbm`` is given."""
+MAX_POWER_INDEX = 31
+NEAR_DEG = 1.5
+"""A beam that cannot be fixed gives way to one this near, which costs up to about 3 dB."""
+_BWGD_LEN = 64
+"""The length of a selective or relative scan, as Terragraph's own tools ask for it."""
+_DURATIONS_BWGD = {"coarse": 28, "fine": 76, "selective": _BWGD_LEN + 12, "relative": _BWGD_LEN + 12}
 _BWGD_NS = 25_600_000
 _CLOCK_SLACK_NS = 2 * NS_PER_S
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
@@ -113,7 +121,10 @@ class MeshBackend(Backend):
     rx_codebook : Codebook, optional
         The receiver's, if they differ.
     eirp_dbm : float, optional
-        With the receiver's gain added. It turns RSSI into path loss; without it there is none.
+        At power index 21, with the receiver's gain added. It turns RSSI into path loss, allowing for the
+        index that each scan reports; without it there is no loss.
+    tx_power_index : int, optional
+        Scan at this power, from 0 to 31. By default the link's own, which the mesh keeps adjusting.
     noise_dbm : float
         Stands in until a scan shows RSSI beside SNR.
     timeout_s, poll_s : float
@@ -127,6 +138,9 @@ class MeshBackend(Backend):
     """
 
     name = "mesh"
+    # An override waits for the node's next report and the mesh's next round, and each comes every 5 s.
+    latency_s = 5.0
+    max_rate_hz = 0.2
 
     def __init__(
         self,
@@ -140,6 +154,7 @@ class MeshBackend(Backend):
         codebook: Codebook = CODEBOOKS["rev5"],
         rx_codebook: Codebook | None = None,
         eirp_dbm: float | None = None,
+        tx_power_index: int | None = None,
         noise_dbm: float = MESH_NOISE_DBM,
         timeout_s: float = SCAN_TIMEOUT_S,
         poll_s: float = 1.0,
@@ -156,7 +171,9 @@ class MeshBackend(Backend):
             raise InputError(
                 "a scan of chosen beams needs a range at each end; give beams for both tx and rx"
             )
-        self._client, self._tx, self._rx = client, tx, rx
+        if tx_power_index is not None:
+            whole("tx_power_index", tx_power_index, 0, MAX_POWER_INDEX)
+        self._client, self._tx, self._rx, self._power_index = client, tx, rx, tx_power_index
         self._type, self._mode = scan_type, scan_mode
         self._books: dict[str, Any] = {"tx_codebook": codebook, "rx_codebook": rx_codebook or codebook}
         self._eirp_dbm, self._timeout_s, self._poll_s = eirp_dbm, timeout_s, poll_s
@@ -178,6 +195,10 @@ class MeshBackend(Backend):
         }
         if self._tx.beams and self._rx.beams:
             request["beams"] = [{"low": low, "high": high} for low, high in (self._tx.beams, self._rx.beams)]
+        if self._mode in ("selective", "relative"):
+            request["bwgdLen"] = _BWGD_LEN
+        if self._power_index is not None:
+            request["txPwrIndex"] = self._power_index
         token = self._client.call("startScan", request).get("token")
         if type(token) is not int:
             raise self._client.error("startScan", "the reply has no token; check the service's release")
@@ -222,7 +243,9 @@ class MeshBackend(Backend):
                 raise NoLinkError(
                     f"{name:.60}: the scan failed with status {status!s:.20} ({meaning}); check the link"
                 )
-        heard = responses.get(self._rx.mac) or responses.get(self._rx.name.lower()) or {}
+        sent, heard = (
+            responses.get(node.mac) or responses.get(node.name.lower()) or {} for node in (self._tx, self._rx)
+        )
         routes = heard.get("routeInfoList")
         if not routes:
             raise NoLinkError(
@@ -246,7 +269,21 @@ class MeshBackend(Backend):
                 )
             )
             return Sweep(tx_beam, rx_beam, power_dbm=snr + self.noise_dbm, **self._books)
-        return with_path_loss(Sweep(tx_beam, rx_beam, power_dbm=rssi, **self._books), self._eirp_dbm)
+        sweep = Sweep(tx_beam, rx_beam, power_dbm=rssi, **self._books)
+        return with_path_loss(sweep, self._eirp_at(sent.get("txPwrIndex")))
+
+    def _eirp_at(self, index: Any) -> float | None:
+        """Terragraph's hardware profiles rise by 1 dB a step up to index 21, and by 0.5 dB from there."""
+        if type(index) is not int or not 0 <= index <= MAX_POWER_INDEX:
+            index = self._power_index
+        if self._eirp_dbm is None:
+            return None
+        if index is None:
+            text = "the scan does not say at what power it was sent, so it has no path loss"
+            warn(Caution("power_unknown", text, "set tx_power_index in the back end's file"))
+            return None
+        steps = index - REFERENCE_POWER_INDEX
+        return self._eirp_dbm + min(steps, steps / 2)
 
     def _timed(self, sweep: Sweep, start_bwgd: Any, asked_ns: int) -> Sweep:
         """Routes carry no times, so all take the middle of the scan, if the mesh's clock agrees with ours."""
@@ -254,7 +291,7 @@ class MeshBackend(Backend):
         if type(start_bwgd) is int:
             start_ns = start_bwgd * _BWGD_NS + GPS_EPOCH_NS - int(leap_seconds(now_ns)) * NS_PER_S
             if asked_ns - _CLOCK_SLACK_NS <= start_ns <= now_ns + _CLOCK_SLACK_NS:
-                return replace(sweep, utc_ns=start_ns + round(_DURATIONS_S.get(self._mode, 0) / 2 * NS_PER_S))
+                return replace(sweep, utc_ns=start_ns + _DURATIONS_BWGD[self._mode] * _BWGD_NS // 2)
         warn(
             Caution(
                 "sweep_untimed",
@@ -264,11 +301,39 @@ class MeshBackend(Backend):
         )
         return unplaceable(replace(sweep, utc_ns=now_ns))
 
+    def settable(self, tx_beam: int, rx_beam: int) -> tuple[int, int]:
+        def instead(book: Codebook, beam: int) -> int:
+            low, miss_deg = _nearest_settable(book, beam)
+            return low if 0 < miss_deg <= NEAR_DEG else beam
+
+        return instead(self._books["tx_codebook"], tx_beam), instead(self._books["rx_codebook"], rx_beam)
+
     def set_beams(self, tx_beam: int, rx_beam: int) -> None:
-        self._overrides.set([tx_beam, rx_beam])
+        indices = []
+        for node, book, beam in zip(
+            (self._tx, self._rx), self._books.values(), (tx_beam, rx_beam), strict=True
+        ):
+            index, miss_deg = _nearest_settable(book, beam)  # a Puma's beam 64 is its 38
+            if miss_deg:
+                self._overrides.restore()  # an earlier pair would now point the wrong way
+                raise NoLinkError(
+                    f"{node.name}: beam {beam} cannot be fixed, as overrides take only 0 to {MAX_BEAM}, so "
+                    "the beams are left to the firmware; turn the node until the link lies in that range"
+                )
+            indices.append(index)
+        self._overrides.set(indices)
 
     def close(self) -> None:
         self._overrides.restore()
+
+
+def _nearest_settable(book: Codebook, beam: int) -> tuple[int, float]:
+    """The nearest beam that an override takes, and how many degrees it points away."""
+    if 0 <= beam <= MAX_BEAM:
+        return beam, 0.0
+    miss_deg = np.hypot(book.azimuth_deg - book.azimuth(beam), book.elevation_deg - book.elevation(beam))
+    miss_deg[book.beams > MAX_BEAM] = np.inf
+    return int(book.beams[miss_deg.argmin()]), float(miss_deg.min())
 
 
 def _has_ended(scan: dict[str, Any]) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from skysounder.cautions import Caution, warn
 from skysounder.control.backends.rest import RestClient
 from skysounder.errors import DeviceError, InputError
 from skysounder.formats import check_format
@@ -14,7 +15,10 @@ from skysounder.writing import to_json, write_atomically
 STATE_FORMAT = "skysounder-mesh-overrides/1"
 MAX_STATE_BYTES = 65_536
 AUTOMATIC = -1
-"""The firmware's default. An override can be changed but not deleted, so this stands for none."""
+"""Leaves the beam to the firmware. It is the default of recent releases only."""
+MAX_BEAM = 63
+"""The highest index that the configuration's schema takes."""
+_UNREADABLE = (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError)
 
 
 class Override(NamedTuple):
@@ -65,14 +69,33 @@ class BeamOverrides:
         self._client.call("modifyNodeOverridesConfig", {"overrides": json.dumps(nodes)})
 
     def _fetch(self) -> list[int]:
+        """An override can be changed but not deleted, so where there is none we keep what is in force."""
         method = "getNodeOverridesConfig"
         reply = self._client.call(method, {"nodes": [place.node for place in self._places]})
         try:
             nodes = json.loads(reply["overrides"] or "{}")
-            return [_value_at(nodes, place) for place in self._places]
-        except (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
+            own = [_index_in(_link_of(nodes.get(place.node, {}), place), place) for place in self._places]
+        except _UNREADABLE:
             cause = "the overrides cannot be read, so they were left alone; check the service's release"
             raise self._client.error(method, cause) from None
+        return [self._in_force(place, beam) for place, beam in zip(self._places, own, strict=True)]
+
+    def _in_force(self, place: Override, own: int | None) -> int:
+        """From the node's whole configuration, which has the release's and the network's layers too."""
+        try:
+            config = json.loads(self._client.call("getNodeConfig", {"node": place.node})["config"])
+            layers = [_link_of(config, place), config.get("linkParamsBase"), config.get("radioParamsBase")]
+            beams = [own, *(_index_in(layer or {}, place) for layer in layers)]
+            managed = config.get("sysParams", {}).get("managedConfig")
+        except (DeviceError, *_UNREADABLE):
+            beams, managed = [own], None
+            if own is None:
+                text = f"{place.node}: its configuration cannot be read, so {place.field} will be left at -1"
+                warn(Caution("default_assumed", text, "check that this is the node's default"))
+        if managed is False:
+            text = f"{place.node}: is not managed, so the mesh will not send it the beams that we fix"
+            warn(Caution("node_unmanaged", text, "set sysParams.managedConfig to true"))
+        return next((beam for beam in beams if beam is not None), AUTOMATIC)
 
     def _read_state(self) -> list[int]:
         text = read_text(self._state, max_bytes=MAX_STATE_BYTES)
@@ -95,7 +118,11 @@ class BeamOverrides:
         return values
 
 
-def _value_at(nodes: Any, place: Override) -> int:
-    links = nodes.get(place.node, {}).get("linkParamsOverride", {})
-    link = {mac.lower(): entry for mac, entry in links.items()}.get(place.peer_mac, {})
-    return int(link.get("fwParams", {}).get(place.field, AUTOMATIC))
+def _link_of(node: Any, place: Override) -> Any:
+    links = node.get("linkParamsOverride", {})
+    return {mac.lower(): entry for mac, entry in links.items()}.get(place.peer_mac, {})
+
+
+def _index_in(layer: Any, place: Override) -> int | None:
+    beam = layer.get("fwParams", {}).get(place.field)
+    return None if beam is None else int(beam)

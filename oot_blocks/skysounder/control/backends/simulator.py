@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -34,6 +35,8 @@ class SimulatorBackend(Backend):
         (seconds from now, degrees). Each is added to the transmitter's mounting offset at its time.
     noise_dbm : float
         Turns a sweep's power into SNR.
+    latency_s : float
+        From `set_beams` until the pair is in use.
     clock : callable
         Gives the present in UTC nanoseconds since 1970.
     **options
@@ -54,15 +57,17 @@ class SimulatorBackend(Backend):
         *,
         turns: Sequence[tuple[float, float]] = (),
         noise_dbm: float = SOUNDER_NOISE_DBM,
+        latency_s: float = 0.0,
         clock: Callable[[], int] = time.time_ns,
         **options: Any,
     ) -> None:
         super().__init__(noise_dbm=noise_dbm)
-        self._clock = clock
+        self._clock, self.latency_s = clock, latency_s
         self._start_ns = clock() - round(HISTORY_S * NS_PER_S)
         self.link = SimulatedLink(link, start_utc_ns=self._start_ns, **{"eirp_dbm": EIRP_DBM, **options})
         self._turns = sorted(turns, reverse=True)
         self._pair: tuple[int, int] | None = None
+        self._coming: deque[tuple[float, tuple[int, int]]] = deque()
         self._fixes = 0
         self._unread: list[tuple[int, np.ndarray]] = []
         self._lock = threading.Lock()
@@ -79,6 +84,8 @@ class SimulatorBackend(Backend):
             self._fixes = due
         while self._turns and self._turns[-1][0] <= now_s - HISTORY_S:
             self.link.turn(self._turns.pop()[1])
+        while self._coming and self._coming[0][0] <= now_s:
+            self._pair = self._coming.popleft()[1]
         return now_s
 
     def positions(self) -> list[tuple[int, np.ndarray]]:
@@ -94,11 +101,29 @@ class SimulatorBackend(Backend):
             return replace(self.link.sweep(self._advance()), displacement_m=None)
 
     def set_beams(self, tx_beam: int, rx_beam: int) -> None:
-        self._pair = (tx_beam, rx_beam)
+        with self._lock:
+            self._coming.append((self._advance() + self.latency_s, (tx_beam, rx_beam)))
 
     def measure(self) -> Reading | None:
-        if self._pair is None:
-            return None
         with self._lock:
-            loss_db = self.link.measure(self._advance(), *self._pair)
+            now_s = self._advance()
+            if self._pair is None:
+                return None
+            loss_db = self.link.measure(now_s, *self._pair)
         return Reading(self.link.eirp_dbm - loss_db, loss_db)
+
+    def hover_loss_db(self, pairs: Sequence[tuple[int, int]]) -> list[float]:
+        """What each pair would truly lose now, to score it by. Any thread may call it.
+
+        Parameters
+        ----------
+        pairs : sequence of (int, int)
+            Transmit and receive beams.
+
+        Returns
+        -------
+        list of float
+            As `SimulatedLink.hover_loss_db` gives them.
+        """
+        with self._lock:
+            return self.link.hover_loss_db(self._advance(), *np.transpose(pairs)).tolist()

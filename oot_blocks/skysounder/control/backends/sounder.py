@@ -11,28 +11,24 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from skysounder.beams.codebooks import Codebook
 from skysounder.beams.sweep import Sweep
 from skysounder.beams.sweep_file import KNOWN_COLUMNS, LOSS, POWER, read_sweeps
-from skysounder.cautions import Caution, warn
 from skysounder.control.backends.base import (
     SOUNDER_NOISE_DBM,
     Backend,
     NoLinkError,
     Reading,
     level_of,
-    unplaceable,
+    timed,
     with_path_loss,
 )
 from skysounder.errors import DeviceError, InputError
 from skysounder.tables import read_table, read_text
-from skysounder.utc import NS_PER_S, format_utc
+from skysounder.utc import format_utc
 
-MAX_UNTIMED_SWEEP_S = 2.0
-"""A longer sweep without times cannot be given one position: a drone forgets its place in a few seconds."""
 _POLL_S = 0.1
 _GRACE_S = 2.0
 _TAIL_BYTES = 2000
@@ -116,20 +112,7 @@ class SounderBackend(Backend):
             if _stamp(self._csv) in (None, before):
                 raise DeviceError(f"{self._csv}: the sweep command did not write it; check the csv setting")
             shutil.copyfile(self._csv, path)
-        sweep = self._read("sweep", path)
-        if sweep.utc_ns is not None:
-            return sweep
-        sweep = replace(sweep, utc_ns=(started_ns + ended_ns) // 2)
-        if sweep.displacement_m is None and ended_ns - started_ns > MAX_UNTIMED_SWEEP_S * NS_PER_S:
-            warn(
-                Caution(
-                    "sweep_untimed",
-                    f"{path}: a slow sweep cannot be joined to positions without a time_utc column",
-                    "have the sweep command write one",
-                )
-            )
-            return unplaceable(sweep)
-        return sweep
+        return timed(self._read("sweep", path), started_ns, ended_ns, source=path)
 
     def set_beams(self, tx_beam: int, rx_beam: int) -> None:
         self._pair = {"tx_beam": tx_beam, "rx_beam": rx_beam}
@@ -142,9 +125,12 @@ class SounderBackend(Backend):
             path = Path(scratch) / "measure.csv"
             self._run("measure", path)
             try:
-                return level_of(self._read("measure", path), **self._pair)
+                heard = self._read("measure", path)
             except NoLinkError:
                 return Reading(None, None)
+        if self.latency_s:  # the last pair that was set may not be in use yet
+            return level_of(heard, heard.tx_beam[-1], heard.rx_beam[-1])
+        return level_of(heard, **self._pair)
 
     def _read(self, job: str, path: Path) -> Sweep:
         if not path.is_file():
