@@ -1,12 +1,14 @@
 """A campaign says of each hover what `analyze` would say of its samples."""
 
 import numpy as np
+import pytest
 
 from skysounder.analysis import analyze_recording
 from skysounder.campaign import load_campaign, run_campaign
 from tests.campaign.editing import hover_samples, rerecord
 
 
+@pytest.mark.slow
 def test_bursts_in_one_hover_reach_the_summary_the_terminal_and_the_report(day, cli):
     def interfere(x):
         part = x[0, hover_samples(day, 3)]

@@ -23,6 +23,7 @@ def test_one_raw_file_for_each_antenna(day, cli):
     assert day.run(cli).json["flights"][0]["reused"] is False
 
 
+@pytest.mark.slow
 def test_a_wide_recording_is_narrowed_to_its_tone(day, cli):
     recording = open_recording(day.folder / day.flight["recording"])
     x = signal.resample_poly(recording.read(0, 48 * 4000), 32, 1, axis=1).astype(np.complex64)

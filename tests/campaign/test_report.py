@@ -11,6 +11,7 @@ FIGURES = [
     "rice-histograms",
     "scatter-cdf",
     "qam-error-rate",
+    "fast-fading",
     "xpd",
     "diversity",
     "clock-1",

@@ -18,6 +18,8 @@ from tests.campaign.scoring import Score, true_pair
 from tests.campaign.test_truth import both, true
 from tests.dsp.signals import gaussian
 
+pytestmark = pytest.mark.slow
+
 
 def rows_of(day, track, number):
     start_ns = parse_utc(day.truth[0]["hovers"][number - 1]["start_utc"])
@@ -267,6 +269,20 @@ def test_a_wandering_dc_offset_is_no_tone_in_a_flight_whose_tone_is_elsewhere(da
     summary = day.run(cli).json
     assert "dc_only" in flagged(day)[4] and day.table()[3]["loss_db_0"] == ""
     assert (3, "its partner is left out") in {(item["hover"], item["reason"]) for item in summary["left_out"]}
+
+
+def test_a_hover_whose_tone_has_drifted_into_the_filters_skirt_leaves_the_fits(day, cli):
+    def drift(x):
+        part = x[:, hover_samples(day, 4).start - 3000 : hover_samples(day, 4).stop + 3000]
+        turn = np.angle(np.vdot(part[0, :-1], part[0, 1:]))
+        part *= 0.5 * np.exp(1j * (2 * np.pi * 0.45 - turn) * np.arange(part.shape[1]))
+        return x
+
+    rerecord(day, drift, fields={"front_end": {}})
+    day.flight["clock_offset_s"] = 18
+    summary = day.run(cli).json
+    assert [number for number, names in flagged(day).items() if "tone_at_edge" in names] == [4]
+    assert 4 in {item["hover"] for item in summary["left_out"]}
 
 
 def test_halves_that_lean_differently_are_pointed_out(day, cli):

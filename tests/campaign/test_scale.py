@@ -12,6 +12,8 @@ from skysounder.campaign.cache import Cache
 from tests.campaign.editing import rerecord
 from tests.conftest import ROOT, missing
 
+pytestmark = pytest.mark.slow
+
 
 def reused(outcome):
     return [flight["reused"] for flight in outcome.json["flights"]]

@@ -81,7 +81,7 @@ def test_a_vehicle_is_picked_in_a_file_and_in_a_feed(tmp_path):
         link.global_position_int_encode(9, 10**8, 10**8, 0, 1000 * link.srcSystem, 0, 0, 0, 0).pack(link)
         for link in links
     )
-    assert [fix.height_m for fix in StreamDecoder(2).feed(stream, START_NS)] == [2]
+    assert [fix.height_m for _, fix in StreamDecoder(2).feed(stream, START_NS)] == [2]
 
 
 @pytest.mark.parametrize(("first", "yaw", "rtk"), [(1, 0, True), (3, 0, True), (3, 9000, False)])

@@ -88,7 +88,7 @@ def test_the_report_keeps_text_as_text_and_a_rerun_drops_stale_files(cli, sweeps
     assert "<b>" not in page
     assert "&lt;b&gt;" in page
     assert "'=../" in (out / "figures" / "xpd.csv").read_text()
-    assert len(list((out / "figures").iterdir())) == 9
+    assert len(list((out / "figures").glob("*.pdf"))) == 3
     save(out, "mine", "pattern-mine.csv")
     assert cli("chamber", sweeps, "--out", out, "--no-report").code == 0
     kept = sorted(path.stem for path in out.rglob("*.*"))
@@ -186,6 +186,7 @@ def test_cuts_at_other_elevations_and_frequencies_stay_apart(
     assert ("carrier_assumed" in codes(summary)) == (header == "frequency")
 
 
+@pytest.mark.slow
 def test_a_pattern_joins_elevations_over_the_bare_horizon_and_never_joins_carriers(cli, tmp_path):
     cuts = {"2.4,0": (-40, -44), "2.4,30": (-43, -57), "5.8,0": (-50, -51), "5.8,30": (None, -58)}
     out = tmp_path / "out"

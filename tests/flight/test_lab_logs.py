@@ -123,6 +123,7 @@ def test_decimal_commas(read, kind):
 
 
 @pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.slow
 def test_a_file_cut_off_anywhere_gives_no_wrong_position(read, kind):
     write, options, _ = FORMATS[kind]
     text = write()
@@ -290,6 +291,7 @@ def test_a_missing_file_is_our_error_and_the_old_one(tmp_path):
     ],
     ids=lambda command: command[0],
 )
+@pytest.mark.slow
 def test_every_command_takes_the_options_for_reading(cli, tmp_path, command):
     text = F.csv(time_utc=None, **{"When (local)": [when - timedelta(hours=5) for when in CLOCK]})
     words = [ROOT / word if str(word).startswith("examples") else word for word in command]

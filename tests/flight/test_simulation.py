@@ -119,11 +119,11 @@ def test_the_command_is_repeatable_and_never_overwrites(tmp_path, capsys):
     )
     for name in "ab":
         args = parser.parse_args(["--experiment", "v-hd", "--transmitter", "drone"])
-        args.out, args.heard = tmp_path / name, []
-        assert simulate_flight.run(args) == 0
+        args.out, args.heard, args.burst_interval_s = tmp_path / name, [], None
+        assert simulate_flight.run(args, None) == 0
         assert json.loads(capsys.readouterr().out)["flights"][0]["hovers"][3]["k_db"] == [7, 7]
     with pytest.raises(InputError, match="never overwritten"):
-        simulate_flight.run(args)
+        simulate_flight.run(args, None)
     for name in ("capture-ch1.sigmf-data", "transmitter.csv"):
         assert (tmp_path / "a" / "V-HD" / name).read_bytes() == (tmp_path / "b" / "V-HD" / name).read_bytes()
 

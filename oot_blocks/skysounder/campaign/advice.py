@@ -33,7 +33,10 @@ _UNFIT = {
 
 @dataclass(frozen=True)
 class Repeat:
-    """A hover to fly again. ``hover`` is ``None`` for one that was never flown."""
+    """A hover to fly again. ``hover`` is ``None`` for one that was never flown.
+
+    ``planned_hover`` is its number in the plan. If that was never flown, ``flight`` is the experiment.
+    """
 
     flight: str
     hover: int | None
@@ -43,6 +46,7 @@ class Repeat:
     bearing_deg: float
     orientation: str
     reasons: list[str]
+    planned_hover: int | None = None
 
 
 @dataclass(frozen=True)
@@ -105,8 +109,13 @@ def _faults(hover: HoverResult) -> Iterator[str]:
         flags = spoiling.of_channel(hover, index)
         reasons = [spoiling.OF_CHANNEL[flag].advice for flag in flags]
         if not {"no_tone", "dc_only", "bursty"} & set(flags):
-            reasons += _weakness(channel)
+            reasons += _little_range(channel) if hover.echoes else _weakness(channel)
         yield from (f"channel {index}, {reason}" for reason in reasons)
+
+
+def _little_range(channel: ChannelSummary) -> Iterator[str]:
+    if "noise_limited" in channel.flags:
+        yield "noise hides all but the strongest echoes: raise the power, or average more periods"
 
 
 def _weakness(channel: ChannelSummary) -> Iterator[str]:
@@ -163,6 +172,12 @@ def thin_fits(fits: Sequence[RotationalFit]) -> Iterator[Caution]:
             )
 
 
+def below_free_space(text: str) -> Caution:
+    """The doubt about a calibrated loss that is too small to be true."""
+    remedy = "check power_dbm, the calibration, the receiver's gain and the transmitter's position"
+    return Caution("below_free_space", text, remedy)
+
+
 def _below_free_space(readings: Sequence[HoverChannel]) -> Iterator[tuple[str, Caution]]:
     worst_db: dict[str, float] = defaultdict(float)
     for r in readings:
@@ -180,8 +195,7 @@ def _below_free_space(readings: Sequence[HoverChannel]) -> Iterator[tuple[str, C
     for name, under_db in worst_db.items():
         if under_db > MAX_UNDER_FREE_SPACE_DB:
             text = f"the calibrated loss of {name} is up to {under_db:.1f} dB below free space"
-            remedy = "check power_dbm, the calibration, the receiver's gain and the transmitter's position"
-            yield name, Caution("below_free_space", text, remedy)
+            yield name, below_free_space(text)
 
 
 def slips(readings: Sequence[HoverChannel]) -> Iterator[tuple[str, Caution]]:

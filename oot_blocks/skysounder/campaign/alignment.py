@@ -1,6 +1,9 @@
 """Put a recording on its log's clock, and keep the evidence for the overlay."""
 
 import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -13,14 +16,15 @@ from skysounder.campaign.clock_search import (
 )
 from skysounder.campaign.description import Flight
 from skysounder.campaign.level_regression import STEP_S
-from skysounder.campaign.level_series import levels_db
 from skysounder.campaign.link_ends import Ends, enu_m
 from skysounder.campaign.records import Clock, FlightTrace, HoverResult
 from skysounder.cautions import Caution, warn
 from skysounder.errors import InputError
+from skysounder.figures.thinning import extreme_rows, step_for
+from skysounder.flight import LinkGeometry
 from skysounder.flight.track import refuse_miss
 from skysounder.models.elevation import MAX_FIT_ELEVATION_DEG
-from skysounder.recording import Recording
+from skysounder.spelling import option
 from skysounder.utc import NS_PER_S
 
 MAX_FLIGHT_S = 86_400.0
@@ -33,8 +37,29 @@ _TRACE_POINTS = 2400
 _STEP_NS = round(STEP_S * NS_PER_S)
 
 
-def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -> tuple[Clock, FlightTrace]:
-    """Estimate the clock offset, or check the one given. ``start_utc_ns`` is on the recording's clock."""
+class Recorded(Protocol):
+    """A recording, or a table of levels."""
+
+    @property
+    def path(self) -> Path: ...
+
+    @property
+    def duration_s(self) -> float: ...
+
+
+def align(
+    flight: Flight,
+    recording: Recorded,
+    start_utc_ns: int,
+    ends: Ends,
+    levels_db: Callable[[float, float, int], np.ndarray],
+    second_opinion: Callable[[ClockEstimate, np.ndarray, LinkGeometry, float], ClockEstimate] | None = None,
+) -> tuple[Clock, FlightTrace]:
+    """Estimate the clock offset, or check the one given. ``start_utc_ns`` is on the recording's clock.
+
+    ``levels_db`` gives (channels, steps) from a start, a step and a count. ``second_opinion`` gets the
+    estimate, the numbers of those steps, and the geometry and the lead that `estimate_clock` got.
+    """
     track = ends.receiver
     # From here on, times count from the recording's first sample, moved by the offset in the campaign file.
     zero_ns = start_utc_ns + round(flight.clock_offset_s * NS_PER_S)
@@ -50,12 +75,14 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
         )
     recorded = _steps(max(0, log_s[0] - SEARCH_S), min(recording.duration_s, log_s[1] + SEARCH_S), recording)
     logged = _steps(max(log_s[0], -SEARCH_S), min(log_s[1], recording.duration_s + SEARCH_S), recording)
-    level_db = levels_db(recording, recorded[0] * STEP_S, STEP_S, len(recorded))
+    level_db = levels_db(recorded[0] * STEP_S, STEP_S, len(recorded))
     times_ns = zero_ns + logged * _STEP_NS + _STEP_NS // 2
     geometry = ends.geometry(times_ns)
     lead_s = (recorded[0] - logged[0]) * STEP_S - flight.clock_offset_s
     found = estimate_clock(level_db, geometry, float(lead_s), guess_s=flight.clock_offset_s)
 
+    if second_opinion:
+        found = second_opinion(found, recorded, geometry, float(lead_s))
     best_s, shift_s = found.offset_s, found.offset_s - flight.clock_offset_s
     # A quick move may lie anywhere between two rows of the log, and anywhere in a step of the levels.
     uncertainty_s = max(found.uncertainty_s, (ends.step_s + STEP_S) / 2)
@@ -65,7 +92,7 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
         warn(
             Caution(
                 "clock_suspect",
-                f"{recording.path}: clock_offset_s is {flight.clock_offset_s:g}, but the level "
+                f"{recording.path}: clock_offset_s is {flight.clock_offset_s:g}, but the {found.witness} "
                 f"changes fit the log at {best_s:+.1f} s",
                 "set that, or auto",
             )
@@ -92,24 +119,28 @@ def align(flight: Flight, recording: Recording, start_utc_ns: int, ends: Ends) -
         manoeuvres=found.manoeuvres,
         doubt=found.doubt,
         suspect=suspect,
+        witness=found.witness,
         offsets_s=found.offsets_s[shown].tolist(),
         misfit=found.misfit[shown].tolist(),
     )
 
-    every = math.ceil(len(logged) / _TRACE_POINTS)
-    at = logged[::every] - (clock.offset_s - flight.clock_offset_s) / STEP_S
+    at = logged - (clock.offset_s - flight.clock_offset_s) / STEP_S
+    levels = np.array([np.interp(at, recorded, level, left=np.nan, right=np.nan) for level in level_db])
+    step = step_for(len(logged), _TRACE_POINTS // 2)
+    rows = extreme_rows(np.arange(len(logged)) // step, levels)
     heading_deg = np.nan if geometry.relative_heading_deg is None else geometry.relative_heading_deg
     heading_deg = np.where(np.abs(geometry.elevation_deg) > MAX_FIT_ELEVATION_DEG, np.nan, heading_deg)
-    east_m, north_m, up_m = enu_m(geometry)[:, ::every].tolist()
+    east_m, north_m, up_m = enu_m(geometry)[:, rows].tolist()
     trace = FlightTrace(
         start_utc_ns=int(times_ns[0]),
-        time_s=((logged[::every] - logged[0]) * STEP_S).tolist(),
+        time_s=((logged[rows] - logged[0]) * STEP_S).tolist(),
         east_m=east_m,
         north_m=north_m,
         up_m=up_m,
-        elevation_deg=geometry.elevation_deg[::every].tolist(),
-        relative_heading_deg=heading_deg[::every].tolist(),
-        level_dbfs=[np.interp(at, recorded, level, left=np.nan, right=np.nan).tolist() for level in level_db],
+        elevation_deg=geometry.elevation_deg[rows].tolist(),
+        relative_heading_deg=heading_deg[rows].tolist(),
+        level_dbfs=levels[:, rows].tolist(),
+        step=step,
     )
     return clock, trace
 
@@ -128,6 +159,15 @@ def _doubt_timing(source: str, found: ClockEstimate, log_step_s: float, estimate
         _doubt_log(source, late)
 
 
+def refuse_weak_clock(recording: Recorded, clock: Clock) -> None:
+    """Refuse an offset that was to be found, and is in doubt."""
+    if clock.estimated and clock.doubt:
+        raise InputError(
+            f"{recording.path}: the evidence for the clock offset is too weak: {clock.doubt}; "
+            f"give {option('--clock-offset-s').rstrip(':')} as a number"
+        )
+
+
 def doubt_poor_fit(source: str, clock: Clock, hovers: list[HoverResult]) -> None:
     """Doubt a log that leaves much of the level unexplained, unless faults of the samples explain that."""
     flags = {flag for hover in hovers for channel in hover.summary.channels for flag in channel.flags}
@@ -135,7 +175,7 @@ def doubt_poor_fit(source: str, clock: Clock, hovers: list[HoverResult]) -> None
         _doubt_log(source, f"it explains only {clock.explained:.0%} of the level changes")
 
 
-def _steps(start_s: float, stop_s: float, recording: Recording) -> np.ndarray:
+def _steps(start_s: float, stop_s: float, recording: Recorded) -> np.ndarray:
     if stop_s - start_s > MAX_FLIGHT_S:
         raise InputError(
             f"{recording.path}: overlaps its log for over {MAX_FLIGHT_S / 3600:g} hours; cut the log to the "

@@ -42,13 +42,16 @@ def fingerprint(path: Path) -> str:
 
 
 class Cache:
-    """One JSON file per request in ``folder``. A damaged or outdated entry counts as absent."""
+    """One JSON file per request in ``folder``. A damaged or outdated entry counts as absent.
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    ``settings`` is whatever else than the request the results depend on.
+    """
+
+    def __init__(self, folder: Path, settings: object = None) -> None:
+        self._folder, self._settings = folder, settings
 
     def _path(self, request: object) -> Path:
-        key = hashlib.sha256((code_digest() + to_json(request)).encode()).hexdigest()
+        key = hashlib.sha256((code_digest() + to_json([self._settings, request])).encode()).hexdigest()
         return self._folder / f"{key[:32]}.json"
 
     def load(self, request: object, kind: type[Record]) -> Record | None:

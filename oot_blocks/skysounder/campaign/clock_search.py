@@ -33,6 +33,7 @@ class ClockEstimate:
     noise that the log accounts for. ``misfit`` is the chi-squared above the best, at each of ``offsets_s``.
     An estimate can be ``convincing`` and still in doubt, by lying beyond ``MAX_OFFSET_S``.
     ``slips_s`` holds how far from the offset each manoeuvre fits clearly better by itself, and else 0.
+    ``witness`` is what changed: the level, or on a route the tone's frequency.
     """
 
     offset_s: float
@@ -44,6 +45,7 @@ class ClockEstimate:
     offsets_s: np.ndarray
     misfit: np.ndarray
     slips_s: tuple[float, ...] = ()
+    witness: str = "level"
 
 
 def estimate_clock(
@@ -68,7 +70,7 @@ def estimate_clock(
         )
 
     evidence = _Evidence(fits)
-    offset_s, uncertainty_s = _refine(offsets_s, evidence.chi2, evidence.best)
+    offset_s, uncertainty_s = refine_minimum(offsets_s, evidence.chi2, evidence.best)
     spans = evidence.manoeuvres()
     manoeuvres = len(spans)
     explained = float(evidence.explained[evidence.best]) if manoeuvres else 0.0  # else noise over noise
@@ -82,8 +84,7 @@ def estimate_clock(
     elif uncertainty_s > MAX_UNCERTAINTY_S:
         doubt = f"the best fit, {offset_s:+.1f} s, is uncertain by {uncertainty_s:.1f} s"
     convincing = doubt is None
-    if convincing and abs(offset_s - guess_s) > MAX_OFFSET_S + MAX_UNCERTAINTY_S:
-        doubt = f"the best fit, {offset_s:+.1f} s, lies beyond the {MAX_OFFSET_S:.0f} s that is accepted"
+    doubt = doubt or beyond_reach(offset_s, guess_s)
     return ClockEstimate(
         offset_s,
         uncertainty_s,
@@ -95,6 +96,13 @@ def estimate_clock(
         evidence.chi2,
         evidence.slips_s(spans),
     )
+
+
+def beyond_reach(offset_s: float, guess_s: float) -> str | None:
+    """The doubt about an offset that is far from the guess, however well it fits."""
+    if abs(offset_s - guess_s) <= MAX_OFFSET_S + MAX_UNCERTAINTY_S:
+        return None
+    return f"the best fit, {offset_s:+.1f} s, lies beyond the {MAX_OFFSET_S:.0f} s that is accepted"
 
 
 class _Evidence:
@@ -170,7 +178,7 @@ class _Evidence:
         return None
 
 
-def _refine(offsets_s: np.ndarray, chi2: np.ndarray, best: int) -> tuple[float, float]:
+def refine_minimum(offsets_s: np.ndarray, chi2: np.ndarray, best: int) -> tuple[float, float]:
     """The minimum between the steps, and half the width of its 95 % interval."""
     within = offsets_s[chi2 <= _INTERVAL_CHI2]
     spread_s = float(within[-1] - within[0]) / 2

@@ -6,6 +6,7 @@ from dataclasses import replace
 from skysounder.analysis.judging import is_at_dc
 from skysounder.campaign.records import FLAG_CAUTIONS, HoverResult
 from skysounder.dsp import ChannelSummary
+from skysounder.dsp.fast_fading import FastFading
 
 # No link from a drone is as steady as this, and a DC offset is.
 _STEADY_K_DB = 30.0
@@ -59,6 +60,10 @@ def _blanked(hover: HoverResult, offsets: list[bool]) -> HoverResult:
         summary=replace(hover.summary, channels=channels, xpd_db=None, xpd_bound_db=None, rho_corrected=None),
         diversity=None,
         diversity_error_db=None,
+        fast_fading=[
+            FastFading(reason="spoilt") if offsets[index] else found
+            for index, found in enumerate(hover.fast_fading)
+        ],
         flags=[*hover.flags, "dc_only"],
         cautions=[*cautions, FLAG_CAUTIONS["dc_only"]],
     )

@@ -3,12 +3,17 @@
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
+from skysounder.campaign.tags import chosen_tags, group_name, read_tags
 from skysounder.dsp import Settings
+from skysounder.dsp.wideband.estimator import MAX_RANGE_DB, MIN_RANGE_DB
+from skysounder.dsp.wideband.snapshots import DEFAULT_RANGE_DB
 from skysounder.errors import InputError
+from skysounder.figures.style import STYLE_KEYS, FigureStyle, restyled
 from skysounder.flight import COLUMN_KEYS, HoverRule, Position
 from skysounder.formats import check_format
 from skysounder.spelling import as_option, spelled_by
@@ -33,12 +38,17 @@ _PLACE_KEYS = ("latitude", "longitude", "height_m")
 _SHARED_KEYS = (
     *("transmitter", "antennas", "calibration", "frequency_hz", "clock_offset_s", "hover"),
     *("gain_db", "serial", "tone_hz", "time_zone", "sample_rate_hz", "datatype"),
+    *("waveform", "length", "root", "periods", "reference", "dynamic_range_db", "tags", "takeoff_height_m"),
 )
-_CAMPAIGN_KEYS = ("format", "name", "flights", "window", "k_method", "gain_exponent", "pattern")
+_CAMPAIGN_KEYS = (
+    *("format", "name", "flights", "window", "k_method", "gain_exponent"),
+    *("pattern", "plan", "group_by", "figures"),
+)
 _FLIGHT_KEYS = (
     *("name", "experiment", "recording", "exclude"),
-    *("clock_guess_s", "start_utc"),
+    *("clock_guess_s", "start_utc", "levels", "level_columns"),
 )
+LEVEL_KEYS = ("level_db", "rss_dbm", "rsrp_dbm")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,6 +132,16 @@ class Flight:
         The files of the later channels, where ``recording`` holds only the first.
     tone_hz : float, "auto" or None
         As for `open_recording`, which also gets the receiver's ``time_zone``.
+    levels : bool
+        ``recording`` is a table of levels, which only `run_survey` takes. ``antennas`` may then be empty.
+    level_columns : dict or None
+        That table's column mapping: the keys of `read_log` for its times, and one for its levels.
+    waveform, length, root, periods, reference, dynamic_range_db
+        As for `measure_multipath`. A recording that states its sequence needs none of them.
+    facing_deg : float or None
+        The heading that counts as facing the transmitter, in a flight whose hovers are all overhead.
+    tags : dict
+        The value of each tag by its name, as text. A tag that is only a word has ``yes``.
     """
 
     name: str
@@ -146,6 +166,16 @@ class Flight:
     exclude: tuple[int, ...] = ()
     joined: tuple[Path, ...] = ()
     tone_hz: float | Literal["auto"] | None = None
+    levels: bool = False
+    level_columns: dict[str, str] | None = None
+    waveform: str | Path | None = None
+    length: int | None = None
+    root: int | None = None
+    periods: int | None = None
+    reference: Path | None = None
+    dynamic_range_db: float = DEFAULT_RANGE_DB
+    facing_deg: float | None = None
+    tags: dict[str, str] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,6 +194,12 @@ class Campaign:
         The power of the dipoles' gain product: 1 as published, 2 for a short dipole's power pattern.
     pattern : Path or None
         A file for `read_effective_pattern`, which brings the airframe into the model.
+    plan : Path or None
+        The ``plan.json`` that the flights are held against.
+    group_by : tuple of str
+        The tags by whose values the flights are also fitted in groups.
+    figures : FigureStyle
+        How its report's figures are printed.
     """
 
     path: Path
@@ -171,6 +207,38 @@ class Campaign:
     flights: tuple[Flight, ...]
     gain_exponent: float = 1.0
     pattern: Path | None = None
+    plan: Path | None = None
+    group_by: tuple[str, ...] = ()
+    figures: FigureStyle = field(default_factory=FigureStyle)
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The names of each group's flights, under a name such as ``day 1``. Empty without ``group_by``."""
+        groups: dict[str, list[str]] = {}
+        for flight in self.flights if self.group_by else ():
+            groups.setdefault(group_name(flight.tags, self.group_by), []).append(flight.name)
+        return groups
+
+    def grouped_by(self, tags: str | Iterable[str]) -> "Campaign":
+        """The same campaign in other groups.
+
+        Parameters
+        ----------
+        tags : str or iterable of str
+            The names of tags, or ``tags`` for all of them.
+
+        Returns
+        -------
+        Campaign
+            With these as its ``group_by``.
+
+        Raises
+        ------
+        InputError
+            If no flight has one of them, or they make more than 40 groups.
+        """
+        written = [tags] if isinstance(tags, str) else tags
+        return replace(self, group_by=chosen_tags(written, [flight.tags for flight in self.flights]))
 
 
 def load_campaign(path: str | Path) -> Campaign:
@@ -195,7 +263,11 @@ def load_campaign(path: str | Path) -> Campaign:
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give the campaign's YAML file")
-    top = read_yaml(path)
+    return campaign_in(read_yaml(path), path)
+
+
+def campaign_in(top: Section, path: Path) -> Campaign:
+    """`load_campaign`, of a file that has been read."""
     check_format(top.text("format", CAMPAIGN_FORMAT), CAMPAIGN_FORMAT, path)
     top.only(*_CAMPAIGN_KEYS, *_SHARED_KEYS)
     entries = top.sections("flights")
@@ -206,13 +278,41 @@ def load_campaign(path: str | Path) -> Campaign:
         settings = Settings(window=window, k_method=k_method.lower())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Campaign(
+    flights = [_flight(entry, top, settings) for entry in entries]
+    if "plan" in top:  # its batteries, and the flights that make up for them, are one experiment
+        flights = [
+            replace(
+                flight,
+                experiment=flight.experiment or f"{flight.transmit_antenna}-{''.join(flight.antennas)}",
+            )
+            for flight in flights
+        ]
+    campaign = Campaign(
         path=path,
         name=_name(top, "name", path.stem),
-        flights=_named_apart(entries, [_flight(entry, top, settings) for entry in entries]),
+        flights=_named_apart(entries, flights),
         gain_exponent=top.number("gain_exponent", 1.0, above=0, at_most=10),
         pattern=top.path("pattern", None),
+        plan=top.path("plan", None),
+        figures=_figure_style(top),
     )
+    written = top.texts("group_by", [])
+    try:
+        return campaign.grouped_by(written)
+    except InputError as error:
+        raise top.error("group_by", f"cannot be used: {error}") from None
+
+
+def _figure_style(top: Section) -> FigureStyle:
+    if "figures" not in top:
+        return FigureStyle()
+    keys = top.section("figures").only(*STYLE_KEYS)
+    width, style = keys.text("width", None), keys.text("style", None)
+    font_pt, formats = keys.number("font_pt", None), keys.texts("format", None)
+    try:
+        return restyled(FigureStyle(), width, font_pt, formats, style)
+    except InputError as error:
+        raise top.error("figures", f"cannot be used: {error}") from None
 
 
 def _flight(entry: Section, top: Section, settings: Settings) -> Flight:
@@ -221,19 +321,25 @@ def _flight(entry: Section, top: Section, settings: Settings) -> Flight:
     def holder(key: str) -> Section:
         return top if key in top and key not in entry else entry
 
-    if not (files := [path.absolute() for path in entry.paths("recording")]):
+    if (levels := "levels" in entry) and "recording" in entry:
+        raise entry.error("levels", "stands in for a recording; give only one of the two")
+    if "level_columns" in entry and not levels:
+        raise entry.error("level_columns", "belongs to a table of levels; remove it")
+    paths = [entry.path("levels")] if levels else entry.paths("recording")
+    if not (files := [path.absolute() for path in paths]):
         raise entry.error("recording", "is empty; give a recording, or one file for each channel")
     recording, zone = files[0], _time_zone(holder("time_zone"))
     transmitter = holder("transmitter").section("transmitter")
     transmitter.only(*_PLACE_KEYS, *_LOG_KEYS, *_ERROR_KEYS, "power_dbm", "antenna")
     clock_offset_s, estimate_clock = _clock(holder("clock_offset_s"), entry)
+    reference = holder("reference").path("reference", None)
     return Flight(
-        name=_name(entry, "name", _default_name(recording)),
+        name=_name(entry, "name", _default_name(recording, levels)),
         experiment=_name(entry, "experiment", ""),
         recording=recording,
-        receiver=_drone(entry, zone),
-        transmitter=_drone(transmitter, zone) if "log" in transmitter else _tripod(transmitter),
-        antennas=_antennas(holder("antennas")),
+        receiver=_drone(entry, top, zone, recording if levels else None),
+        transmitter=_drone(transmitter, top, zone) if "log" in transmitter else _tripod(transmitter),
+        antennas=() if levels and "antennas" not in holder("antennas") else _antennas(holder("antennas")),
         transmit_antenna=transmitter.choice("antenna", "VDH", "V").replace("D", "V"),
         power_dbm=transmitter.number("power_dbm", None, at_least=-100, at_most=100),
         clock_offset_s=clock_offset_s,
@@ -250,7 +356,24 @@ def _flight(entry: Section, top: Section, settings: Settings) -> Flight:
         exclude=_excluded(entry),
         joined=tuple(files[1:]),
         tone_hz=_tone_hz(holder("tone_hz")),
+        levels=levels,
+        level_columns=_columns(entry, "level_columns", *LEVEL_KEYS),
+        waveform=_waveform(holder("waveform")),
+        # A flight that names its own waveform does not take the others' length and root.
+        length=(entry if "waveform" in entry else holder("length")).integer("length", None),
+        root=(entry if "waveform" in entry else holder("root")).integer("root", None),
+        periods=holder("periods").integer("periods", None),
+        reference=reference and reference.absolute(),
+        dynamic_range_db=holder("dynamic_range_db").number(
+            "dynamic_range_db", DEFAULT_RANGE_DB, at_least=MIN_RANGE_DB, at_most=MAX_RANGE_DB
+        ),
+        tags=read_tags(top, entry),
     )
+
+
+def _waveform(section: Section) -> str | Path | None:
+    name = section.text("waveform", "").strip().lower()
+    return (name or None) if name in ("", "zc", "pn") else section.path("waveform").absolute()
 
 
 def _tone_hz(section: Section) -> float | Literal["auto"] | None:
@@ -297,15 +420,16 @@ def _clock(section: Section, entry: Section) -> tuple[float, bool]:
     return section.number("clock_offset_s", 0.0, **limits), False
 
 
-def _drone(section: Section, zone: str | None) -> Station:
+def _drone(section: Section, top: Section, zone: str | None, table: Path | None = None) -> Station:
+    """A ``table`` of levels is its own log unless another is named."""
     for key in _PLACE_KEYS:
         if key in section:
             raise section.error(key, "contradicts the log; give either a position or a log")
     heading_log = section.path("heading_log", None)
     return Station(
-        log=section.path("log").absolute(),
+        log=table if table and "log" not in section else section.path("log").absolute(),
         heading_log=heading_log and heading_log.absolute(),
-        takeoff_height_m=section.number(
+        takeoff_height_m=(section if "takeoff_height_m" in section else top).number(
             "takeoff_height_m", 0.0, at_least=-MAX_HEIGHT_M, at_most=MAX_HEIGHT_M
         ),
         columns=_columns(section, "columns"),
@@ -318,11 +442,11 @@ def _drone(section: Section, zone: str | None) -> Station:
     )
 
 
-def _columns(section: Section, key: str) -> dict[str, str] | None:
+def _columns(section: Section, key: str, *more: str) -> dict[str, str] | None:
     if key not in section:
         return None
-    mapping = section.section(key).only(*COLUMN_KEYS)
-    return {name: mapping.text(name) for name in COLUMN_KEYS if name in mapping}
+    mapping = section.section(key).only(*COLUMN_KEYS, *more)
+    return {name: mapping.text(name) for name in (*COLUMN_KEYS, *more) if name in mapping}
 
 
 def _tripod(section: Section) -> Station:
@@ -377,9 +501,10 @@ def _name(section: Section, key: str, default: str) -> str:
     return name or default
 
 
-def _default_name(recording: Path) -> str:
+def _default_name(recording: Path, levels: bool) -> str:
     """The recording's stem, or its folder where it has the stem that every capture gets."""
     stem = recording.name.partition(".sigmf")[0].removesuffix("-ch0")
+    stem = stem.removesuffix(".csv") if levels else stem
     return (recording.parent.name if stem == "capture" else stem)[:MAX_NAME_CHARACTERS] or "flight"
 
 

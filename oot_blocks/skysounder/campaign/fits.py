@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from skysounder.campaign.readings import HoverChannel
 from skysounder.campaign.records import FACING, Placement
 from skysounder.errors import InputError
 from skysounder.models.elevation import RotationalLoss, fit_rotational_loss
+
+_Pair = tuple[list[HoverChannel], list[HoverChannel]]
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,15 @@ class RotationalFit:
     error_without_db: float | None = None
     error_with_db: float | None = None
     error_held_out_db: float | None = None
+
+
+@dataclass(frozen=True)
+class GroupFit:
+    """The rotational loss of one link in a group. ``flights`` are those that gave its pairs."""
+
+    group: str
+    flights: list[str]
+    fit: RotationalFit
 
 
 def fit_levels(readings: Sequence[HoverChannel]) -> list[LevelOffset]:
@@ -81,30 +92,53 @@ def fit_rotation(readings: Sequence[HoverChannel], *, body_in_model: bool = Fals
     return [_fit_group(group, body_in_model) for group in comparable(readings)]
 
 
-def _fit_group(group: list[HoverChannel], body_in_model: bool) -> RotationalFit:
-    pairs, elevation_deg, gamma_db = [], [], []
-    for facing, away in pairs_of(group):
-        pairs.append(away)
-        elevation_deg.append(float(np.mean([abs(r.place.elevation_deg) for r in facing + away])))
-        gamma_db.append(_mean_level_db(facing) - _mean_level_db(away))
-    head = (group[0].flight.experiment, group[0].channel, group[0].link, elevation_deg, gamma_db)
-    for reading in group:
-        if body_in_model or reading.place.orientation == FACING:
-            reading.predicted_db = reading.model_db
+def fit_groups(readings: Sequence[HoverChannel], groups: Mapping[str, Sequence[str]]) -> list[GroupFit]:
+    """One line for each kind of link in each group of flights, through the pairs of all its experiments.
+
+    Gamma is a difference of levels, so it can be pooled where the levels themselves cannot.
+    """
+    found = []
+    for name, flights in groups.items():
+        kinds: dict[tuple[int, str, str, bool, str], list[_Pair]] = defaultdict(list)
+        for part in comparable([reading for reading in readings if reading.flight.name in flights]):
+            flight, channel = part[0].flight, part[0].channel
+            carrier = f"{part[0].hover.frequency_hz or 0:.3g}"
+            antenna, ground = flight.antennas[channel], flight.transmitter.log is None
+            kinds[channel, part[0].link, antenna, ground, carrier] += pairs_of(part)
+        for (channel, link, *_), pairs in kinds.items():
+            used = dict.fromkeys(r.flight.name for facing, away in pairs for r in facing + away)
+            found += [GroupFit(name, list(used), _line_through(pairs, name, channel, link))] if pairs else []
+    return found
+
+
+def _line_through(pairs: Sequence[_Pair], name: str, channel: int, link: str) -> RotationalFit:
+    elevation_deg = [
+        float(np.mean([abs(r.place.elevation_deg) for r in one + other])) for one, other in pairs
+    ]
+    gamma_db = [_mean_level_db(facing) - _mean_level_db(away) for facing, away in pairs]
+    head = (name, channel, link, elevation_deg, gamma_db)
     try:
         line = fit_rotational_loss(elevation_deg, gamma_db)
     except InputError as error:
         return RotationalFit(*head, None, str(error))
-    slope_error, intercept_error = _standard_errors(np.array(elevation_deg), line)
-    fit = RotationalFit(*head, line, None, slope_error, intercept_error)
-    if body_in_model:
+    return RotationalFit(*head, line, None, *_standard_errors(np.array(elevation_deg), line))
+
+
+def _fit_group(group: list[HoverChannel], body_in_model: bool) -> RotationalFit:
+    pairs = list(pairs_of(group))
+    fit = _line_through(pairs, group[0].flight.experiment, group[0].channel, group[0].link)
+    for reading in group:
+        if body_in_model or reading.place.orientation == FACING:
+            reading.predicted_db = reading.model_db
+    line, elevation_deg, gamma_db = fit.line, fit.elevation_deg, fit.gamma_db
+    if line is None or body_in_model:
         return fit
     for reading in group:
         if reading.model_db is not None and reading.place.relative_heading_deg is not None:
             reading.predicted_db = reading.model_db + _turned_db(line, reading.place)
 
     errors = []
-    for index, away in enumerate(pairs):
+    for index, (_, away) in enumerate(pairs):
         try:
             others = fit_rotational_loss(np.delete(elevation_deg, index), np.delete(gamma_db, index))
         except InputError:

@@ -27,7 +27,7 @@ def shape_changes(geometry: LinkGeometry) -> np.ndarray:
         away = (1 - ahead) / 2
         turns = (5 * away, 5 * away * elevation_deg / 45, 3 * ahead**2, to_db(ahead**2 + 0.02))
         shapes += [defined * turn for turn in turns]
-    return _changes(np.array(shapes))
+    return changes(np.array(shapes))
 
 
 class Regression:
@@ -39,7 +39,7 @@ class Regression:
 
     def __init__(self, level_db: np.ndarray, shapes: np.ndarray, lags: np.ndarray) -> None:
         level_db = np.where(np.isfinite(level_db), level_db, np.nan)
-        change = _changes(level_db)
+        change = changes(level_db)
         # Fading is far deeper in some hovers than in others. And no antenna follows the shapes exactly, so
         # one deep null must not outvote the other manoeuvres.
         fading = _local_mean(np.diff(level_db, prepend=np.nan) ** 2) / SPAN
@@ -51,10 +51,10 @@ class Regression:
 
         gram = np.empty((len(lags), len(shapes), len(shapes)))
         for row, shape in enumerate(self._shapes):
-            products = _correlate(self._scale**2, shape * self._shapes[row:], lags)
+            products = correlate(self._scale**2, shape * self._shapes[row:], lags)
             gram[:, row, row:] = gram[:, row:, row] = products
         gram += SPAN * np.eye(len(shapes))
-        moments = _correlate(self._scale * self.change, self._shapes, lags)
+        moments = correlate(self._scale * self.change, self._shapes, lags)
         self._weights = np.linalg.solve(gram, moments[..., None])[..., 0]
         self.gained = np.sum(self._weights * moments, axis=1)
 
@@ -77,7 +77,7 @@ class Regression:
 
     def sum_logged(self, values: np.ndarray) -> np.ndarray:
         """At every lag, the sum of those values that fall within the log."""
-        return _correlate(values, self._in_log[None], self._lags)[:, 0]
+        return correlate(values, self._in_log[None], self._lags)[:, 0]
 
     def noise(self, index: int) -> float:
         """The variance of a change while nothing moves."""
@@ -106,13 +106,14 @@ def _local_mean(values: np.ndarray) -> np.ndarray:
     return _running_mean(np.pad(values, (2 * SPAN, 2 * SPAN - 1), constant_values=np.nan), 4 * SPAN)
 
 
-def _changes(values: np.ndarray) -> np.ndarray:
+def changes(values: np.ndarray) -> np.ndarray:
+    """At each step, the mean of the next ``SPAN`` values less that of the last."""
     ends = [(0, 0)] * (values.ndim - 1) + [(SPAN, SPAN - 1)]
     means = _running_mean(np.pad(values, ends, constant_values=np.nan), SPAN)
     return means[..., SPAN:] - means[..., :-SPAN]
 
 
-def _correlate(values: np.ndarray, rows: np.ndarray, lags: np.ndarray) -> np.ndarray:
+def correlate(values: np.ndarray, rows: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """``sum(values[t] * row[t + lag])`` as (lags, rows)."""
     size = 1 << (len(values) + rows.shape[1]).bit_length()
     sums = np.fft.irfft(np.fft.rfft(rows, size) * np.fft.rfft(values, size).conj(), size)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skysounder.flight.track import interpolate
 from skysounder.recording import Recording
 from skysounder.units import to_db
 
@@ -29,3 +30,25 @@ def levels_db(recording: Recording, start_s: float, step_s: float, steps: int) -
     counts = np.diff(edges)
     level = to_db(energy / np.where(2 * counts > step_s * recording.sample_rate_hz, counts, np.nan))
     return np.where(np.isfinite(level), level, np.nan)
+
+
+def at_steps(time_s: np.ndarray, values: np.ndarray, start_s: float, step_s: float, steps: int) -> np.ndarray:
+    """The mean in each step. Between readings that are further apart it is interpolated."""
+    known = np.isfinite(values)
+    which = np.unique(np.floor((time_s[known] - start_s) / step_s), return_inverse=True)[1]
+    at_s, means = (np.bincount(which, column[known]) / np.bincount(which) for column in (time_s, values))
+    return interpolate(start_s + step_s * (np.arange(steps) + 0.5), at_s, means)
+
+
+def interpolated_levels_db(
+    time_s: np.ndarray, power: np.ndarray, start_s: float, step_s: float, steps: int
+) -> np.ndarray:
+    """`levels_db` from (channels, readings) of power."""
+    return to_db([at_steps(time_s, np.where(row > 0, row, np.nan), start_s, step_s, steps) for row in power])
+
+
+def running_median(values: np.ndarray, width: int) -> np.ndarray:
+    """Over an odd ``width``, mirrored at the ends. SciPy 1.15's ``median_filter`` corrupts memory here."""
+    return np.median(
+        np.lib.stride_tricks.sliding_window_view(np.pad(values, width // 2, "reflect"), width), axis=1
+    )

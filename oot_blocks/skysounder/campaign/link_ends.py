@@ -33,31 +33,25 @@ MAX_RANGE_M = 100_000.0
 _MIN_RANGE_M = 0.1
 _MAX_DATUM_STEP_M = 100.0
 _MAX_DESCENT_M = 3.0
+_MOVING_M_PER_S, _MOVING_STEP_S, _MOVING_SHARE = 0.5, 2.0, 0.75
 
 
 class Ends:
     """The receiver's track, and the transmitter's track or fixed position, on one datum of height.
 
-    ``step_s`` is the usual time between rows of the slower log.
+    ``drone`` is the transmitter's track, if it has one. ``step_s`` is the usual time
+    between rows of the slower log.
     """
 
     def __init__(self, flight: Flight) -> None:
         self._flight = flight
         self.assumptions: list[Caution] = []
         self.receiver = self._read(flight.receiver)
-        self._drone = None if flight.transmitter.log is None else self._read(flight.transmitter)
-        tracks = [self.receiver] if self._drone is None else [self.receiver, self._drone]
+        self.drone = None if flight.transmitter.log is None else self._read(flight.transmitter)
+        tracks = [self.receiver] if self.drone is None else [self.receiver, self.drone]
         self.step_s = max(float(np.median(np.diff(t.time_s))) if len(t) > 1 else 0.0 for t in tracks)
         self._breaks_ns = np.sort(np.concatenate([_breaks_ns(track) for track in tracks]))
         self.simulated = any(track.simulated for track in tracks)
-        if self.receiver.heading_deg is None:
-            warn(
-                Caution(
-                    "no_heading",
-                    f"{self.receiver.source}: has no heading, so turns cannot be seen",
-                    "add a heading_log",
-                )
-            )
         origin = flight.transmitter.position
         base_m = flight.transmitter.takeoff_height_m if origin is None else origin.height_m
         if abs(base_m - flight.receiver.takeoff_height_m) > _MAX_DATUM_STEP_M:
@@ -72,13 +66,7 @@ class Ends:
 
     def _read(self, station: Station) -> Track:
         assert station.log is not None
-        log = LogFile(
-            station.log,
-            date_order=station.date_order,
-            date=station.log_date,
-            time_zone=station.time_zone,
-            vehicle=station.vehicle,
-        )
+        log = log_file(station, station.log)
         tracks = [_above_datum(read_log(log, columns=station.columns), station.takeoff_height_m)]
         if station.heading_log is not None:
             tracks.append(read_log(replace(log, path=station.heading_log), columns=station.heading_columns))
@@ -88,22 +76,45 @@ class Ends:
             self.assumptions += of_file(Path(track.source).name, cautions)
         return tracks[0] if len(tracks) == 1 else tracks[0].with_attitude(tracks[1])
 
+    def transmitter_at(self, utc_ns: np.ndarray) -> Position:
+        """Its one position, or those at the given times of the log's clock."""
+        transmitter = self._flight.transmitter.position if self.drone is None else self.drone.at(utc_ns)
+        assert transmitter is not None
+        return transmitter
+
     def geometry(self, utc_ns: np.ndarray) -> LinkGeometry:
         """The link at the given times of the log's clock; NaN where a log has no position."""
-        transmitter = self._flight.transmitter.position if self._drone is None else self._drone.at(utc_ns)
-        assert transmitter is not None
-        return link_geometry(transmitter, self.receiver.at(utc_ns))
+        return link_geometry(self.transmitter_at(utc_ns), self.receiver.at(utc_ns))
+
+    def refuse_if_far(self, nearest_m: float) -> None:
+        """Refuse a flight that never comes within radio range."""
+        if nearest_m > MAX_RANGE_M:
+            raise InputError(
+                f"{self.receiver.source}: stays {nearest_m / 1000:.0f} km from the transmitter; "
+                "check the signs and the order of its latitude and longitude"
+            )
 
     def hovers(self) -> list[Placement]:
         """Every hover, in order of time."""
+        if self.receiver.heading_deg is None:
+            warn(
+                Caution(
+                    "no_heading",
+                    f"{self.receiver.source}: has no heading, so turns cannot be seen",
+                    "add a heading_log",
+                )
+            )
         rule = self._flight.hover_rule
-        hovers = find_hovers(self.receiver, self._drone, rule=rule)
+        hovers = find_hovers(self.receiver, self.drone, rule=rule)
         if not hovers:
+            remedy = "loosen `hover` in the campaign file"
+            if any(_keeps_moving(track) for track in (self.receiver, self.drone) if track is not None):
+                remedy = f"the flight keeps moving, so run `skysounder survey` on the same file, or {remedy}"
             raise InputError(
                 f"{self.receiver.source}: has no hover of {rule.min_duration_s:g} s within "
-                f"{rule.radius_m:g} m and {rule.heading_deg:g} degrees; loosen `hover` in the campaign file"
+                f"{rule.radius_m:g} m and {rule.heading_deg:g} degrees; {remedy}"
             )
-        if near := near_hovers(self.receiver, self._drone, hovers, rule):
+        if near := near_hovers(self.receiver, self.drone, hovers, rule):
             warn(
                 Caution(
                     "hovers_missed",
@@ -114,11 +125,7 @@ class Ends:
                 )
             )
         links = [link_geometry(self._transmitter_during(hover), hover.position) for hover in hovers]
-        if (nearest_m := min(link.distance_m for link in links)) > MAX_RANGE_M:
-            raise InputError(
-                f"{self.receiver.source}: stays {nearest_m / 1000:.0f} km from the transmitter; "
-                "check the signs and the order of its latitude and longitude"
-            )
+        self.refuse_if_far(nearest_m := min(link.distance_m for link in links))
         if nearest_m < _MIN_RANGE_M:
             raise InputError(
                 f"{self.receiver.source}: hovers in the very place of the transmitter; give each end its "
@@ -128,10 +135,12 @@ class Ends:
         places = []
         for index, (hover, link) in enumerate(zip(hovers, links, strict=True)):
             # Overhead no direction faces the transmitter, so the last hover beside it defines one.
-            reference = index
-            if is_overhead(link.elevation_deg):
-                reference = max((i for i in aside if i < index), default=aside[0] if aside else index)
-            places.append(self._place(index + 1, hover, link, float(links[reference].bearing_deg)))
+            reference_deg = link.bearing_deg
+            if is_overhead(link.elevation_deg) and aside:
+                reference_deg = links[max((i for i in aside if i < index), default=aside[0])].bearing_deg
+            elif is_overhead(link.elevation_deg) and self._flight.facing_deg is not None:
+                reference_deg = self._flight.facing_deg - 180
+            places.append(self._place(index + 1, hover, link, float(reference_deg)))
         return places
 
     def _transmitter_during(self, hover: Hover) -> Position:
@@ -168,9 +177,30 @@ class Ends:
             pitch_deg=pitch_deg,
             roll_deg=roll_deg,
             tilt_deg=tilt_deg,
-            transmitter_tilt_deg=None if self._drone is None else _attitude_deg(self._drone, hover)[2],
+            transmitter_tilt_deg=None if self.drone is None else _attitude_deg(self.drone, hover)[2],
             sortie=int(np.searchsorted(self._breaks_ns, hover.start_utc_ns)),
+            heading_deg=hover.position.heading_deg,
         )
+
+
+def log_file(station: Station, path: Path) -> LogFile:
+    """One of a station's files, with its settings for reading dates and times."""
+    return LogFile(
+        path,
+        date_order=station.date_order,
+        date=station.log_date,
+        time_zone=station.time_zone,
+        vehicle=station.vehicle,
+    )
+
+
+def _keeps_moving(track: Track) -> bool:
+    """For most of its time in the air. The steps are long, so that a noisy fix does not count as speed."""
+    rows = np.unique(track.time_s // _MOVING_STEP_S, return_index=True)[1]
+    rows = rows[track.airborne()[rows]]
+    steps_m = np.linalg.norm(np.diff(track.enu_m()[rows], axis=0), axis=1)
+    is_moving = steps_m > _MOVING_M_PER_S * np.diff(track.time_s[rows])
+    return bool(is_moving.sum() > _MOVING_SHARE * len(is_moving))
 
 
 def _breaks_ns(track: Track) -> np.ndarray:

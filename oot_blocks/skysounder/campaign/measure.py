@@ -1,18 +1,23 @@
 """Measure every hover of one flight. This is the unit of parallel work and of the cache."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from skysounder.analysis import analyze
-from skysounder.analysis.judging import Origin, has_dc_in_band, judge
+from skysounder.analysis.fading_share import FadingShare
+from skysounder.analysis.judging import Origin, flat_band_hz, has_dc_in_band, judge
 from skysounder.analysis.recordings import as_recorded
-from skysounder.campaign.alignment import align, doubt_poor_fit
+from skysounder.campaign.alignment import align, doubt_poor_fit, refuse_weak_clock
 from skysounder.campaign.cache import fingerprint
 from skysounder.campaign.combining import Combiner
 from skysounder.campaign.dc_offset import without_dc
 from skysounder.campaign.description import Flight, as_key
+from skysounder.campaign.level_series import levels_db
 from skysounder.campaign.link_ends import Ends, is_overhead
 from skysounder.campaign.records import (
     FLAG_CAUTIONS,
@@ -24,6 +29,7 @@ from skysounder.campaign.records import (
     MissedHover,
     Placement,
 )
+from skysounder.campaign.soundings import Sounding, is_sounding
 from skysounder.cautions import Caution, collecting, held_back, lines, warn
 from skysounder.dsp import ChannelSummary, Flag, Settings, Windows
 from skysounder.dsp.kernels import kernel_cautions
@@ -44,6 +50,10 @@ _ENVELOPE_BINS = 40
 # A window's scatter counts where it is this many times the noise.
 _SCATTER_OVER_NOISE = 1.5
 _HOVER_THREADS = 2
+# Fast fading costs more than all the rest. It gets a battery's worth of each flight's hovering.
+_FADING_S_PER_FLIGHT = 600.0
+
+Measured = TypeVar("Measured", bound=FlightResult)
 
 
 def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
@@ -51,12 +61,17 @@ def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
 
     Nothing is logged, as this may run on another machine.
     """
-    result = FlightResult(name=flight.name)
+    return guarded(_measure, flight, FlightResult(name=flight.name))
+
+
+def guarded(
+    measure: Callable[[Flight, Measured, dict[str, str]], None], flight: Flight, result: Measured
+) -> tuple[Measured, dict[str, str]]:
+    """`measure_flight` with another ``measure``, which fills in the result and the fingerprints."""
     inputs: dict[str, str] = {}
     try:
         with collecting() as heard, held_back(), spelled_by(as_key):
-            warn(*kernel_cautions())
-            _measure(flight, result, inputs)
+            measure(flight, result, inputs)
     except SkySounderError as error:
         result.failure = str(error)
     except OSError as error:
@@ -67,10 +82,20 @@ def measure_flight(flight: Flight) -> tuple[FlightResult, dict[str, str]]:
     if result.failure:
         result.hovers.clear()
     result.warnings, result.cautions = lines(heard), heard + result.cautions
+    result.files = list(inputs)
     return result, inputs
 
 
-def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> None:
+def fingerprints(flight: Flight, files: Iterable[Path]) -> dict[str, str]:
+    """Of ``files``, and of the flight's logs and calibration."""
+    logs = [path for end in (flight.receiver, flight.transmitter) for path in (end.log, end.heading_log)]
+    paths = (*files, *logs, flight.calibration, flight.waveform)
+    return {str(path): fingerprint(path) for path in paths if isinstance(path, Path) and path.is_file()}
+
+
+def open_flight(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> tuple[Recording, int]:
+    """The flight's recording, and the time of its first sample."""
+    warn(*kernel_cautions())
     recording = open_recording(
         [flight.recording, *flight.joined],
         sample_rate_hz=flight.sample_rate_hz,
@@ -78,10 +103,7 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
         time_zone=flight.receiver.time_zone,
         tone_hz=flight.tone_hz,
     )
-    logs = [path for end in (flight.receiver, flight.transmitter) for path in (end.log, end.heading_log)]
-    for path in (*recording.files, *logs, flight.calibration):
-        if isinstance(path, Path) and path.is_file():
-            inputs[str(path)] = fingerprint(path)
+    inputs |= fingerprints(flight, recording.files)
     result.simulated, result.sample_rate_hz = recording.simulated, recording.sample_rate_hz
     if recording.channels != len(flight.antennas):
         raise InputError(
@@ -91,44 +113,81 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
     start_utc_ns = recording.start_utc_ns if flight.start_utc_ns is None else flight.start_utc_ns
     if start_utc_ns is None:
         raise InputError(f"{recording.path}: does not say when it starts; add start_utc to its flight")
-    settings, ceilings_db = _calibrated(flight, recording, result)
+    return recording, start_utc_ns
 
+
+def open_sounding(
+    flight: Flight, recording: Recording, settings: Settings, inputs: dict[str, str]
+) -> Sounding | None:
+    """``None`` for a recording of a tone."""
+    if not is_sounding(flight, recording):
+        return None
+    sounding = Sounding.of(flight, recording, settings)
+    inputs |= fingerprints(flight, sounding.reference_files)
+    return sounding
+
+
+def open_logs(flight: Flight, result: FlightResult) -> Ends:
+    """Read the flight's logs, and note in the result what was assumed of them."""
     ends = Ends(flight)
     result.simulated |= ends.simulated
     result.log_kind, result.cautions = ends.receiver.kind, ends.assumptions
     result.assumptions = [caution.text for caution in ends.assumptions]
+    return ends
+
+
+def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> None:
+    if flight.levels:
+        raise InputError(f"{flight.recording}: a table of levels has no samples; use 'skysounder survey'")
+    recording, start_utc_ns = open_flight(flight, result, inputs)
+    settings, ceilings_db = calibrated(flight, recording, result)
+    sounding = open_sounding(flight, recording, settings, inputs)
+    ends = open_logs(flight, result)
     places = ends.hovers()
     if flight.exclude and max(flight.exclude) > len(places):
         raise InputError(
             f"{ends.receiver.source}: has {len(places)} hover(s), but exclude names number "
             f"{max(flight.exclude)}; take the numbers from the column hover of hovers.csv"
         )
-    clock, result.trace = align(flight, recording, start_utc_ns, ends)
+    levels = sounding.levels_db if sounding else partial(levels_db, recording)
+    clock, result.trace = align(flight, recording, start_utc_ns, ends, levels)
     result.clock = clock
-    if clock.estimated and clock.doubt:
-        raise InputError(
-            f"{recording.path}: the evidence for the clock offset is too weak: {clock.doubt}; "
-            "give clock_offset_s as a number"
-        )
+    refuse_weak_clock(recording, clock)
+
+    shares: dict[int, FadingShare] = {}
+
+    def of_span(place: Placement, span: range, covered_s: float) -> HoverResult:
+        if sounding:
+            return sounding.hover(place, span, covered_s, has_xpd=polarisation_pair(flight) is not None)
+        share = FadingShare(recording, span, settings.window, _FADING_S_PER_FLIGHT / len(places))
+        shares[place.number] = share
+        return _measure_hover(flight, recording, settings, place, span.start, span.stop, share)
 
     def measure(place: Placement) -> tuple[HoverResult | MissedHover, list[Caution]]:
         begin_s = (place.start_utc_ns - start_utc_ns) / NS_PER_S - clock.offset_s
         with collecting() as heard, held_back():
-            return _join(flight, recording, settings, clock, place, begin_s), heard
+            return _join(flight, recording, sounding, clock, place, begin_s, of_span), heard
 
     for outcome, heard in map_ahead(measure, places, _HOVER_THREADS * (usable_cores() > 1)):
         warn(*heard)
         if isinstance(outcome, MissedHover):
             result.missed.append(replace(outcome, excluded=outcome.place.number in flight.exclude))
         else:
-            result.hovers.append(_judged(outcome, recording, settings, ceilings_db))
-    if has_dc_in_band(recording) or recording.narrowing:
-        result.hovers = without_dc(result.hovers, recording.sample_rate_hz)
+            hover = outcome if sounding else _judged(outcome, recording, settings, ceilings_db)
+            own = [FLAG_CAUTIONS[flag] for flag in hover.flags if flag in FLAG_CAUTIONS]
+            result.hovers.append(replace(hover, cautions=hover.cautions + own))
+    if not sounding:
+        # After the threads, which its many small steps would keep waiting.
+        result.hovers = [_with_fading(hover, shares.pop(hover.place.number)) for hover in result.hovers]
+        if has_dc_in_band(recording) or recording.narrowing:
+            result.hovers = without_dc(result.hovers, recording.sample_rate_hz)
     doubt_poor_fit(ends.receiver.source, clock, result.hovers)
     if not result.hovers:
         raise InputError(
             f"{recording.path}: covers none of the hovers in {ends.receiver.source}; "
             "check that both are of one flight, and clock_offset_s"
+            + "; if it holds bursts of a sequence, add waveform"
+            * (not sounding and len(recording.segments) > 9)
         )
 
 
@@ -138,7 +197,7 @@ def polarisation_pair(flight: Flight) -> tuple[int, int] | None:
     return (copolar.index(True), copolar.index(False)) if len(set(copolar)) == 2 else None
 
 
-def _calibrated(
+def calibrated(
     flight: Flight, recording: Recording, result: FlightResult
 ) -> tuple[Settings, tuple[float | None, ...]]:
     """The estimators' settings, and each channel's K on the bench."""
@@ -181,17 +240,45 @@ def _judged(
 ) -> HoverResult:
     origin = Origin.of(recording, range(hover.sample_start, hover.sample_start + hover.summary.samples))
     cautions = judge(hover.summary, settings.window, replace(origin, k_ceilings_db=ceilings_db))
-    hover = replace(hover, summary=as_recorded(hover.summary, recording))
-    return replace(hover, cautions=cautions + [FLAG_CAUTIONS[f] for f in hover.flags if f in FLAG_CAUTIONS])
+    hover = _flagged_at_edge(hover, flat_band_hz(recording))
+    return replace(hover, summary=as_recorded(hover.summary, recording), cautions=cautions)
+
+
+def _flagged_at_edge(hover: HoverResult, flat_hz: float) -> HoverResult:
+    """There the filter lowers the level, which would pass for loss."""
+    channels = [
+        replace(channel, flags=[*channel.flags, "tone_at_edge"])
+        if abs(channel.tone_hz or 0) > flat_hz
+        else channel
+        for channel in hover.summary.channels
+    ]
+    if not any("tone_at_edge" in channel.flags for channel in channels):
+        return hover
+    return replace(
+        hover, summary=replace(hover.summary, channels=channels), flags=[*hover.flags, "tone_at_edge"]
+    )
+
+
+def _with_fading(hover: HoverResult, share: FadingShare) -> HoverResult:
+    fading = share.results(hover.summary.channels)
+    cautions = [*hover.cautions, *(caution for found in fading for caution in found.cautions)]
+    return replace(hover, fast_fading=fading, cautions=cautions)
 
 
 def _join(
-    flight: Flight, recording: Recording, settings: Settings, clock: Clock, place: Placement, begin_s: float
+    flight: Flight,
+    recording: Recording,
+    sounding: Sounding | None,
+    clock: Clock,
+    place: Placement,
+    begin_s: float,
+    of_span: Callable[[Placement, range, float], HoverResult],
 ) -> HoverResult | MissedHover:
     """Measure a hover that begins ``begin_s`` after the first sample, if enough of it was recorded."""
     guard_s = GUARD_S + (clock.uncertainty_s if clock.estimated else 0.0)
     start, stop = recording.sample_at(begin_s + np.array([guard_s, place.duration_s - guard_s])).tolist()
-    covered_s = max(stop - start, 0) / recording.sample_rate_hz
+    span = range(start, stop)
+    covered_s = sounding.covered_s(span) if sounding else len(span) / recording.sample_rate_hz
     if not covered_s:
         return MissedHover(place, "the recording covers none of it: record the whole flight")
     if covered_s < MIN_COVERED_SHARE * (flight.hover_rule.min_duration_s - 2 * guard_s):
@@ -208,31 +295,38 @@ def _join(
         "tilted": max(place.tilt_deg or 0.0, place.transmitter_tilt_deg or 0.0) > MAX_TILT_DEG,
         "excluded": place.number in flight.exclude,
     }
-    hover = _measure_hover(flight, recording, settings, place, start, stop)
+    hover = of_span(place, span, covered_s)
     flags = hover.flags + [flag for flag, is_raised in raised.items() if is_raised]
     return replace(hover, flags=flags, frequency_hz=flight.frequency_hz or tunings.pop())
 
 
 def _measure_hover(
-    flight: Flight, recording: Recording, settings: Settings, place: Placement, start: int, stop: int
+    flight: Flight,
+    recording: Recording,
+    settings: Settings,
+    place: Placement,
+    start: int,
+    stop: int,
+    share: FadingShare,
 ) -> HoverResult:
     pair = settings.pair_among(recording.channels)
     combiner = pair and Combiner(pair, settings, stop - start)
     diffuse: list[np.ndarray] = [np.empty((recording.channels, 0))]
 
     def on_windows(windows: Windows) -> None:
+        share.on_windows(windows)
         spoilt = windows.flags & (Flag.NO_TONE | Flag.CLIPPED | Flag.BURSTY)
         diffuse.append(np.where(spoilt, np.nan, from_db(windows.rss_dbfs) / (1 + from_db(windows.k_db))))
         if combiner:
             combiner.on_windows(windows)
 
+    def on_samples(samples: np.ndarray) -> None:
+        share.on_samples(samples)
+        if combiner:
+            combiner.on_samples(samples)
+
     sounder = analyze(
-        recording,
-        settings,
-        start=start,
-        stop=stop,
-        on_windows=on_windows,
-        on_samples=combiner.on_samples if combiner else None,
+        recording, settings, start=start, stop=stop, on_windows=on_windows, on_samples=on_samples
     )
     summary = sounder.summary()
     if polarisation_pair(flight) is None:

@@ -14,7 +14,7 @@ SAME_PLACE_SHARE = 0.05
 # After a landing the receiver may have other satellites, and the barometer a new zero.
 SHIFTED_PLACE_M = 4.0
 # A drone holds its height better than its position, and the elevation depends on it more.
-_WEIGHTS = (1, 1, 2)
+WEIGHTS = (1, 1, 2)
 
 
 def place_m(reading: HoverChannel) -> np.ndarray:
@@ -25,6 +25,12 @@ def place_m(reading: HoverChannel) -> np.ndarray:
 def same_place_m(place: Placement) -> float:
     """How far apart two hovers of one take-off may be, to count as at this place."""
     return max(SAME_PLACE_M, SAME_PLACE_SHARE * place.range_m)
+
+
+def is_same_place(first_m: np.ndarray, second_m: np.ndarray) -> bool:
+    """Whether a hover at the second of these places would be gathered with one at the first."""
+    limit_m = max(SAME_PLACE_M, SAME_PLACE_SHARE * float(np.linalg.norm(second_m)))
+    return bool(np.linalg.norm((first_m - second_m) * WEIGHTS) <= limit_m)
 
 
 def comparable(readings: Sequence[HoverChannel]) -> list[list[HoverChannel]]:
@@ -52,7 +58,7 @@ def places_of(readings: Sequence[HoverChannel]) -> list[list[HoverChannel]]:
     groups: list[list[HoverChannel]] = []
     centres: np.ndarray = np.empty((0, 3))
     for reading in readings:
-        distances = np.linalg.norm((centres - place_m(reading)) * _WEIGHTS, axis=1)
+        distances = np.linalg.norm((centres - place_m(reading)) * WEIGHTS, axis=1)
         if groups and distances.min() <= same_place_m(reading.place):
             groups[int(distances.argmin())].append(reading)
         else:
@@ -61,9 +67,7 @@ def places_of(readings: Sequence[HoverChannel]) -> list[list[HoverChannel]]:
     steps_m = centres[:, None] - centres
     limits_m = [SHIFTED_PLACE_M - SAME_PLACE_M + same_place_m(group[0].place) for group in groups]
     near = np.argwhere(np.triu(np.linalg.norm(steps_m, axis=2) <= limits_m, 1)).tolist()
-    for first, second in sorted(
-        near, key=lambda pair: float(np.linalg.norm(steps_m[tuple(pair)] * _WEIGHTS))
-    ):
+    for first, second in sorted(near, key=lambda pair: float(np.linalg.norm(steps_m[tuple(pair)] * WEIGHTS))):
         if _complete_each_other(groups[first], groups[second]):
             groups[first], groups[second] = groups[first] + groups[second], []
     return [group for group in groups if group]

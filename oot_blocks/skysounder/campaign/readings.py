@@ -10,6 +10,7 @@ from skysounder.campaign.description import Campaign, Flight
 from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.records import FlightResult, HoverResult, Placement
 from skysounder.dsp import ChannelSummary
+from skysounder.dsp.fast_fading import FastFading
 from skysounder.models.chamber import EffectivePattern
 from skysounder.models.elevation import LINKS, elevation_loss_db
 
@@ -46,6 +47,10 @@ class HoverChannel:
     @property
     def values(self) -> ChannelSummary:
         return self.hover.summary.channels[self.channel]
+
+    @property
+    def fast_fading(self) -> FastFading:
+        return self.hover.fast_fading[self.channel] if self.hover.fast_fading else FastFading()
 
     @property
     def is_sound(self) -> bool:

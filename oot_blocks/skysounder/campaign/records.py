@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 
 from skysounder.cautions import Caution
-from skysounder.dsp import Summary
+from skysounder.dsp import ChannelEchoes, Summary
 from skysounder.dsp.diversity import DiversityGain
+from skysounder.dsp.fast_fading import FastFading
 
 FACING, AWAY, SIDEWAYS, UNKNOWN = "facing", "away", "sideways", "unknown"
 MAX_TILT_DEG = 8.0
@@ -49,7 +50,7 @@ class Placement:
     ``number`` counts the log's hovers from 1. ``range_m`` is the slant range. ``orientation`` is facing or
     away within 30 degrees, else sideways, and unknown without a heading. The angles of attitude are means,
     and a tilt is the angle between a drone's own up and the vertical. ``sortie`` counts the landings and the
-    breaks in the log before the hover.
+    breaks in the log before the hover. ``heading_deg`` counts from north.
     """
 
     number: int
@@ -70,6 +71,7 @@ class Placement:
     tilt_deg: float | None = None
     transmitter_tilt_deg: float | None = None
     sortie: int = 0
+    heading_deg: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,11 +111,15 @@ class HoverResult:
         For each channel, the envelope's histogram and the quantiles of the scatter.
     flags : list of str
         The summary's, and the hover's own: ``partial``, ``overhead``, ``clock_suspect``, ``tilted``,
-        ``dc_only`` and ``excluded``.
+        ``dc_only``, ``tone_at_edge`` and ``excluded``.
     cautions : list of Caution
         What ``analyze`` would say of the samples, and an entry for each of the hover's own flags.
     diversity_error_db : float or None
         Half the 95 % interval of the gains in ``diversity``.
+    fast_fading : list of FastFading
+        Each channel's Doppler spread, level crossings and law.
+    echoes : list of ChannelEchoes
+        Each channel's delays, if a sequence was recorded. ``summary`` then has levels and XPD, and no K.
     """
 
     place: Placement
@@ -126,6 +132,8 @@ class HoverResult:
     flags: list[str]
     cautions: list[Caution] = field(default_factory=list)
     diversity_error_db: float | None = None
+    fast_fading: list[FastFading] = field(default_factory=list)
+    echoes: list[ChannelEchoes] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -139,7 +147,10 @@ class MissedHover:
 
 @dataclass(frozen=True, kw_only=True)
 class FlightTrace:
-    """The flight, thinned for figures. ``time_s`` counts from ``start_utc_ns`` on the log's clock."""
+    """The flight, thinned for figures. ``time_s`` counts from ``start_utc_ns`` on the log's clock.
+
+    Of every ``step`` times, it keeps those of the lowest and the highest level.
+    """
 
     start_utc_ns: int
     time_s: list[float]
@@ -149,6 +160,7 @@ class FlightTrace:
     elevation_deg: list[float]
     relative_heading_deg: list[float]
     level_dbfs: list[list[float]]
+    step: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,6 +177,7 @@ class Clock:
     suspect: bool
     offsets_s: list[float]
     misfit: list[float]
+    witness: str = "level"
 
 
 @dataclass(kw_only=True)
@@ -201,6 +214,8 @@ class FlightResult:
         The log's other hovers, each with its ``place`` and ``reason``.
     cautions : list of Caution
         They concern the whole flight: its ``warnings`` and its ``assumptions``.
+    files : list of str
+        The paths of the files that were read.
     """
 
     name: str
@@ -218,6 +233,7 @@ class FlightResult:
     hovers: list[HoverResult] = field(default_factory=list)
     missed: list[MissedHover] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
 
     @property
     def unchecked(self) -> bool:

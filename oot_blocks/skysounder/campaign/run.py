@@ -6,15 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from skysounder.campaign.advice import slips
+from skysounder.campaign.against_plan import facing_deg
 from skysounder.campaign.cache import Cache
 from skysounder.campaign.description import Campaign, Flight, load_campaign
-from skysounder.campaign.measure import measure_flight
+from skysounder.campaign.measure import Measured, measure_flight
 from skysounder.campaign.records import FlightResult
 from skysounder.campaign.result import CampaignResult
 from skysounder.campaign.scheduling import run_locally, run_on_cluster
 from skysounder.cautions import Caution, collecting, lines, split_by, warn
 from skysounder.errors import InputError
 from skysounder.flight import read_effective_pattern
+from skysounder.missions.plan import FlightPlan
+from skysounder.missions.plan_file import read_plan
 from skysounder.threads import usable_cores
 
 MAX_JOBS = 256
@@ -63,16 +66,66 @@ def run_campaign(
     MissingDependencyError
         If a scheduler is given and Dask is not installed.
     """
+    campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
+    with collecting() as heard:
+        pattern = None if campaign.pattern is None else read_effective_pattern(campaign.pattern)
+        plan = _plan_of(campaign)
+    if plan:
+        flights = (replace(flight, facing_deg=facing_deg(plan)) for flight in campaign.flights)
+        campaign = replace(campaign, flights=tuple(flights))
+    cache = None if cache_dir is None else Cache(Path(cache_dir))
+    results, reused = measure_flights(
+        campaign,
+        measure_flight,
+        FlightResult,
+        cache,
+        fresh=fresh,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    whole = CampaignResult(
+        campaign, list(results.values()), reused, pattern=pattern, cautions=heard, _plan=plan
+    )
+    for name, caution in slips(whole.readings):
+        results[name].warnings.append(str(caution))
+        results[name].cautions.append(caution)
+        warn(caution)
+    return whole
+
+
+def _plan_of(campaign: Campaign) -> FlightPlan | None:
+    """A plan of hovers. The results hold without it, so one that cannot be read costs only the comparison."""
+    if campaign.plan is None:
+        return None
+    try:
+        plan = read_plan(campaign.plan)
+    except (InputError, OSError) as error:
+        cause = error.cause if isinstance(error, InputError) else f"{campaign.plan}: {error.strerror}"
+        text = f"{cause}, so no hover is known to be missing"
+        warn(Caution("plan_unread", text, "put the plan's plan.json where the campaign file names it"))
+        return None
+    return plan if plan.hovers else None
+
+
+def measure_flights(
+    campaign: Campaign,
+    measure: Callable[[Flight], tuple[Measured, dict[str, str]]],
+    kind: type[Measured],
+    cache: Cache | None,
+    *,
+    fresh: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Callable[[Measured], object] | None,
+) -> tuple[dict[str, Measured], list[str]]:
+    """Each flight's result by name, in the file's order, and the names of those that came from the cache."""
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"cannot run {jobs} jobs; give 1 to {MAX_JOBS}")
-    campaign = campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
-    with collecting() as of_pattern:
-        pattern = None if campaign.pattern is None else read_effective_pattern(campaign.pattern)
-    cache = None if cache_dir is None else Cache(Path(cache_dir))
-    results: dict[str, FlightResult] = {}
+    results: dict[str, Measured] = {}
     said: set[Caution] = set()
 
-    def accept(result: FlightResult) -> None:
+    def accept(result: Measured) -> None:
         results[result.name] = result
         warned_of, _assumptions = split_by(result.cautions, result.warnings)
         for caution in warned_of:
@@ -82,32 +135,23 @@ def run_campaign(
         if progress:
             progress(result)
 
-    for flight in campaign.flights if cache and not fresh else ():
-        if cache and (kept := cache.load(flight, FlightResult)):
+    # No measurement depends on a tag.
+    flights = [replace(flight, tags={}) for flight in campaign.flights]
+    for flight in flights if cache and not fresh else ():
+        if cache and (kept := cache.load(flight, kind)):
             accept(kept)
     reused = list(results)
 
-    pending = [flight for flight in campaign.flights if flight.name not in results]
+    pending = [flight for flight in flights if flight.name not in results]
     jobs = min(jobs or _jobs_for(pending), len(pending))
-    for flight, result, inputs in _measured(pending, jobs, scheduler):
+    for flight, result, inputs in _measured(measure, kind, pending, jobs, scheduler):
         # PX4's topics also come from the files beside the log, which may be added later.
         if cache and not result.failure and result.log_kind != "px4_csv":
             cache.store(flight, inputs, _lasting(result))
         accept(result)
     if cache and not any(result.failure for result in results.values()):
-        cache.keep_only(campaign.flights)
-    whole = CampaignResult(
-        campaign,
-        [results[flight.name] for flight in campaign.flights],
-        reused,
-        pattern=pattern,
-        cautions=of_pattern,
-    )
-    for name, caution in slips(whole.readings):
-        results[name].warnings.append(str(caution))
-        results[name].cautions.append(caution)
-        warn(caution)
-    return whole
+        cache.keep_only(flights)
+    return {flight.name: results[flight.name] for flight in campaign.flights}, reused
 
 
 def _lasting(result: FlightResult) -> FlightResult:
@@ -121,21 +165,25 @@ def _lasting(result: FlightResult) -> FlightResult:
 
 
 def _measured(
-    flights: list[Flight], jobs: int, scheduler: str | None
-) -> Iterator[tuple[Flight, FlightResult, dict[str, str]]]:
+    measure: Callable[[Flight], tuple[Measured, dict[str, str]]],
+    kind: type[Measured],
+    flights: list[Flight],
+    jobs: int,
+    scheduler: str | None,
+) -> Iterator[tuple[Flight, Measured, dict[str, str]]]:
     if not flights:
         return
     if scheduler is None:
-        outcomes = run_locally(measure_flight, flights, jobs)
+        outcomes = run_locally(measure, flights, jobs)
     else:
-        outcomes = run_on_cluster(measure_flight, flights, scheduler)
+        outcomes = run_on_cluster(measure, flights, scheduler)
     for index, outcome in outcomes:
         flight = flights[index]
         if isinstance(outcome, Exception):
             died = isinstance(outcome, BrokenProcessPool | MemoryError)
             cause = "its process died, perhaps for lack of memory" if died else f"{outcome!r:.300}"
             failure = f"{flight.recording}: could not be measured ({cause}); try 'skysounder analyze' on it"
-            yield flight, FlightResult(name=flight.name, failure=failure), {}
+            yield flight, kind(name=flight.name, failure=failure), {}
         else:
             yield flight, *outcome
 

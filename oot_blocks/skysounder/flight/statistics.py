@@ -286,6 +286,19 @@ def hover_statistics(
     return motion._doubted(*(caution for caution, applies in doubts.items() if applies))
 
 
+def hover_paths(
+    track: Track, hovers: Sequence[Hover] | None, bearing_deg: float | None
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The times, and x, y, z, roll, pitch and yaw, of each hover that `hover_statistics` would pool."""
+    track = without_spikes(track)
+    if hovers is None:
+        airborne = surely_airborne(whole_hovers(track, find_hovers(track)))
+        turning = _turning([hover.sigma_heading_deg or 0.0 for hover in airborne])
+        hovers = [hover for hover, turns in zip(airborne, turning, strict=True) if not turns]
+    parts = [settled(track.between(hover.start_utc_ns, hover.stop_utc_ns)) for hover in hovers]
+    return [(rows.time_s, _motion(rows, None, bearing_deg)) for rows in parts]
+
+
 def displacement_statistics(displacement_m: np.ndarray) -> HoverMotion:
     """The motion in bare x, y and z of shape (n, 3), which have no attitude and are taken at their word."""
     motion = np.pad(displacement_m - displacement_m.mean(axis=0), ((0, 0), (0, 3)))

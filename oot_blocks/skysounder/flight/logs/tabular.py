@@ -68,13 +68,11 @@ def read_csv_log(text: str, source: str, log: LogFile) -> Track:
     )
     if not columns and (topic := px4_csv.topic_in(table)):
         return px4_csv.read_px4_csv(table, topic)
-    kind, known = csv_layouts.recognise(table)
+    kind, names = layout_of(table, columns)
     given = {_quantity(key) for key in columns}
-    names = {key: name for key, name in known.items() if _quantity(key) not in given} | columns
     _check_complete(table, names)
     height = next(height for height in _HEIGHTS if _key(names, height))
-    stamps, cautions = read_stamps(table, names, log, kind)
-    utc_ns, of_clock = refine(stamps, _numbers(table, names, "elapsed", "s"), source)
+    utc_ns, cautions = row_times(table, names, log, kind)
     place, of_place = _place(table, names, height)
     angles = {angle: _numbers(table, names, angle, "deg") for angle in _ANGLES}
     of_angles: tuple[Caution, ...] = ()
@@ -94,10 +92,26 @@ def read_csv_log(text: str, source: str, log: LogFile) -> Track:
         source=source,
         simulated=table.has("simulated") and bool((_states(table, "simulated", "") == 1).any()),
         skipped=int(table.truncated),
-        cautions=(*cautions, *of_clock, *of_place, *of_angles),
+        cautions=(*cautions, *of_place, *of_angles),
     )
     heading = _key(names, "heading")
     return without_course(track, _called(table, names[heading])) if heading and kind == "plain" else track
+
+
+def layout_of(table: Table, columns: Mapping[str, str]) -> tuple[str, dict[str, str]]:
+    """The kind of log, and the column of each key: the one in ``columns``, or else our own guess."""
+    kind, known = csv_layouts.recognise(table)
+    given = {_quantity(key) for key in columns}
+    return kind, {key: name for key, name in known.items() if _quantity(key) not in given} | dict(columns)
+
+
+def row_times(
+    table: Table, names: Mapping[str, str], log: LogFile, kind: str
+) -> tuple[np.ndarray, tuple[Caution, ...]]:
+    """UTC nanoseconds of each row, or 0, and what was assumed."""
+    stamps, cautions = read_stamps(table, names, log, kind)
+    utc_ns, of_clock = refine(stamps, _numbers(table, names, "elapsed", "s"), table.source)
+    return utc_ns, (*cautions, *of_clock)
 
 
 def _quantity(key: str) -> str:
@@ -276,20 +290,21 @@ def write_log(path: str | Path, track: Track) -> None:
     track : Track
         Its datum names the height column: ``height_m``, ``height_msl_m`` or ``height_ellipsoid_m``.
     """
-    height = next(name for name, datum in _HEIGHTS.items() if datum == track.datum)
-    columns = {
-        "time_utc": [format_utc(utc_ns) for utc_ns in track.utc_ns.tolist()],
-        "latitude": _cells(track.latitude, 9),
-        "longitude": _cells(track.longitude, 9),
-        f"{height}_m": _cells(track.height_m, 5),
-    }
-    for name, decimals in {"heading_deg": 5, "pitch_deg": 5, "roll_deg": 5, "rtk": 0, "flying": 0}.items():
-        if (values := getattr(track, name)) is not None:
-            columns[name] = _cells(values, decimals)
+    columns = {"time_utc": [format_utc(utc_ns) for utc_ns in track.utc_ns.tolist()]}
+    decimals = {"latitude": 9, "longitude": 9, "rtk": 0, "flying": 0}
+    columns |= {name: _cells(values, decimals.get(name, 5)) for name, values in plain_columns(track).items()}
     if track.simulated:
         columns["simulated"] = ["1"] * len(track)
     rows = (",".join(row) + "\n" for row in zip(*columns.values(), strict=True))
     write_atomically(Path(path), csv_lines([columns]) + "".join(rows))
+
+
+def plain_columns(track: Track) -> dict[str, np.ndarray]:
+    """What follows the time in a plain log."""
+    height = next(name for name, datum in _HEIGHTS.items() if datum == track.datum)
+    columns = {"latitude": track.latitude, "longitude": track.longitude, f"{height}_m": track.height_m}
+    others = ("heading_deg", "pitch_deg", "roll_deg", "rtk", "flying")
+    return columns | {name: values for name in others if (values := getattr(track, name)) is not None}
 
 
 def _cells(values: np.ndarray, decimals: int) -> list[str]:

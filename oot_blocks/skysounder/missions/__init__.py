@@ -1,0 +1,1 @@
+"""A planned flight: its waypoints, its safety rules, and the files that autopilots load."""
