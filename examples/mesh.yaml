@@ -9,4 +9,4 @@ tx: {name: drone, mac: "02:00:00:00:00:01"}
 rx: {name: ground, mac: "02:00:00:00:00:02"}
 scan_type: pbf
 scan_mode: fine
-# eirp_dbm: 55              # plus the receiver's gain; without it there is no path loss
+# eirp_dbm: 55              # at power index 21, plus the receiver's gain; without it there is no path loss

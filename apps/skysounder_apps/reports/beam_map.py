@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import matplotlib
 import numpy as np
 
 from skysounder.beams import Sweep
+from skysounder.figures.description import Colours, Panel
 
 MAP_RANGE_DB = 30.0
 
@@ -21,18 +21,15 @@ def _cells(swept_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array(edges), np.array(cells)
 
 
-def draw_map(axes: Any, sweep: Sweep) -> Any:
+def draw_map(axes: Panel, sweep: Sweep) -> None:
     """Draw each pair's level relative to the strongest; one that was not decoded stays grey."""
     tx_deg, rx_deg, level_db = sweep.level_map()
     (tx_edges, rows), (rx_edges, columns) = _cells(tx_deg), _cells(rx_deg)
     grid = np.full((tx_edges.size - 1, rx_edges.size - 1), np.nan)
     grid[np.ix_(rows, columns)] = level_db - np.nanmax(level_db)
-    axes.set_facecolor("#e9e9e9")
-    axes.grid(False)
-    colours = matplotlib.colormaps["viridis"]
-    return axes.pcolormesh(
-        rx_edges, tx_edges, grid, cmap=colours, vmin=-MAP_RANGE_DB, vmax=0, rasterized=True
-    )
+    colours = Colours("Level against the best pair (dB)", -MAP_RANGE_DB, 0)
+    axes.cells(rx_edges, tx_edges, grid, colours, color="#e9e9e9")
+    axes.set(xlabel="Receive beam (deg)", ylabel="Transmit beam (deg)")
 
 
 def map_columns(sweeps: list[Sweep]) -> dict[str, Any]:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from skysounder.figures import FigureStyle
+from skysounder.figures.description import Chart, Panel
 from skysounder.flight.chamber_files import Plane
 from skysounder.models import elevation_published
 from skysounder.models.chamber import POLARISATIONS, Cut, Sweeps
 from skysounder.studies.chamber import ChamberStudy, PlaneResults
+from skysounder_apps.reports import papers
 from skysounder_apps.reports.figures import line_style, new_figure
-from skysounder_apps.reports.fonts import drawn_width
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import number, printable
 from skysounder_apps.terminal.chamber import difference_sentences, mount_table
@@ -25,26 +27,26 @@ def write_chamber_report(
     folder: Path,
     study: ChamberStudy,
     summary: dict[str, Any],
+    style: FigureStyle,
     *,
     subtitle: str,
     published: bool,
     most_planes: int,
 ) -> None:
     """Write ``report.html`` and ``figures/`` into ``folder``. ``summary`` names the pattern files."""
-    report = Report("Chamber sweeps", subtitle, simulated=summary["simulated"], figure_dir=folder / "figures")
+    report = Report("Chamber sweeps", subtitle, folder, style, simulated=summary["simulated"])
     names = dict.fromkeys(mount["mount"] for mount in summary["mounts"])
     styles = {name: line_style(index) for index, name in enumerate(names)}
-    report.heading("Results")
-    report.table(*mount_table(summary))
+    report.main_table("mounts", "Body loss and XPD of each mount.", *mount_table(summary))
     report.paragraph(
         "Body loss is the bare antenna's power less the mounted one's, on VV. XPD is HH less VH. Means are "
         "of the dB values over azimuth, which runs clockwise from the nose."
     )
     for sentence in difference_sentences(summary):
         report.paragraph(sentence)
-    report.cautions(study.cautions)
     if published:
         _published(report)
+    report.distrust(study.cautions)
     if len(study.planes) > most_planes:
         report.paragraph(
             f"Only the first {most_planes} of the {len(study.planes)} pairs of frequency and elevation are "
@@ -61,18 +63,15 @@ def write_chamber_report(
             "'skysounder simulate flight --pattern'."
         )
         report.table(("mount", "file"), [(mount, file) for file, mount in files.items()], left=2)
-    report.write(folder / "report.html")
+    report.finish({papers.BADI: "the body loss and the XPD of a mount"})
 
 
 def _plane(report: Report, plane: Plane, results: PlaneResults, styles: Mapping[str, Any], end: str) -> None:
     """The figures of one frequency and elevation. Their names finish with ``end``."""
 
-    def add(heading: str, figure: Any, caption: str, name: str, data: dict[str, Any]) -> None:
+    def add(heading: str, figure: Chart, caption: str, name: str, data: dict[str, Any]) -> None:
         report.heading(f"{heading} at {plane}" if str(plane) else heading)
-        if str(plane):
-            figure.text(0.005, 0.99, str(plane), va="top", fontsize=8)
-            bottom = figure.get_layout_engine().get()["rect"][1]
-            figure.get_layout_engine().set(rect=(0, bottom, 1, 0.96 - bottom))
+        figure.title = str(plane)
         stated = {
             key: [value] * len(data["mount"]) for key, value in plane._asdict().items() if value is not None
         }
@@ -113,61 +112,44 @@ def _limits(cuts: list[Cut]) -> tuple[float, float]:
 
 
 def _polar(
-    axes: Any, cuts: Mapping[str, Cut], styles: Mapping[str, Any], limits: tuple[float, float]
+    axes: Panel, cuts: Mapping[str, Cut], styles: Mapping[str, Any], limits: tuple[float, float]
 ) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     for name, cut in cuts.items():
         azimuth_deg, level_db = _curve(cut)
-        axes.plot(np.radians(azimuth_deg), np.maximum(level_db, limits[0]), **styles[name])
-    axes.set(theta_zero_location="N", theta_direction=-1, ylim=limits, rlabel_position=160, axisbelow=False)
-    axes.grid(color="#888888", alpha=0.3)
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="both"))
-    axes.set_thetagrids([0, 90, 180, 270], ["0° (nose)", "90°", "180°", "270°"])
-    axes.tick_params(labelsize=7, pad=0)
+        axes.plot(azimuth_deg, np.maximum(level_db, limits[0]), **styles[name])
+    axes.set(polar=True, ylim=limits)
 
 
-def _legend(figure: Any, labels: Mapping[str, str], styles: Mapping[str, Any]) -> None:
-    from matplotlib.lines import Line2D
-
-    # A space first, since matplotlib hides a label that starts with an underscore.
-    texts = [f" {printable(label)}" for label in labels.values()]
-    columns = max(1, min(4, 100 // (max(map(drawn_width, texts)) + 6)))
-    handles = [Line2D([], [], **styles[name]) for name in labels]
-    figure.legend(handles, texts, loc="lower center", ncols=columns, frameon=False)
-    share = 0.05 * math.ceil(len(texts) / columns) + 0.03
-    figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))
-
-
-def _patterns(sweeps: Sweeps, styles: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+def _patterns(sweeps: Sweeps, styles: Mapping[str, Any]) -> tuple[Chart, dict[str, Any]]:
     swept = [kind for kind in POLARISATIONS if any(key[1] == kind for key in sweeps)]
-    figure, axes = new_figure(1, len(swept), squeeze=False, subplot_kw={"projection": "polar"})
-    for panel, kind in zip(axes[0], swept, strict=True):
+    figure, axes = new_figure(1, len(swept))
+    named = {name: style | {"label": printable(name)} for name, style in styles.items()}
+    for panel, kind in zip(axes, swept, strict=True):
         cuts = {name: cut for (name, polarisation), cut in sweeps.items() if polarisation == kind}
-        _polar(panel, cuts, styles, _limits(list(sweeps.values())))
-        panel.set_title(f"{_TITLES[kind]}, dB")
-    _legend(figure, {name: name for name in styles}, styles)
+        _polar(panel, cuts, named, _limits(list(sweeps.values())))
+        panel.title = f"{_TITLES[kind]}, dB"
     data = _rows(sweeps, "power_db")
     data["polarisation"] = [polarisation for _, polarisation in data["mount"]]
     data["mount"] = [name for name, _ in data["mount"]]
     return figure, data
 
 
-def _against_azimuth(cuts: Mapping[str, Cut], quantity: str, styles: Mapping[str, Any]) -> Any:
-    figure, (unused, flat) = new_figure(1, 2, width_ratios=(2, 3))
-    polar = figure.add_subplot(unused.get_subplotspec(), projection="polar")
-    unused.remove()
-    _polar(polar, cuts, styles, _limits(list(cuts.values())))
-    polar.set_title(f"{quantity}, dB")
+def _against_azimuth(cuts: Mapping[str, Cut], quantity: str, styles: Mapping[str, Any]) -> Chart:
+    figure, (polar, flat) = new_figure(1, 2, width_ratios=(2, 3))
+    named = {
+        name: styles[name] | {"label": f"{printable(name)}: {cut.mean_db:.2f} dB"}
+        for name, cut in cuts.items()
+    }
+    _polar(polar, cuts, named, _limits(list(cuts.values())))
+    polar.title = f"{quantity}, dB"
     for name, cut in cuts.items():
-        flat.plot(*_curve(cut), **styles[name])
+        flat.plot(*_curve(cut), **named[name])
     flat.set(
         xlabel="Azimuth from the nose (deg)",
         ylabel=f"{quantity} (dB)",
         xlim=(0, 360),
         xticks=range(0, 361, 45),
     )
-    _legend(figure, {name: f"{name}: {cut.mean_db:.2f} dB" for name, cut in cuts.items()}, styles)
     return figure
 
 

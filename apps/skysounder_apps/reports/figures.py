@@ -1,46 +1,34 @@
-"""One look for every figure: readable in greyscale, and at the width of a paper's page."""
+"""One look for every figure: series differ in their dashes and markers as well as in colour."""
 
-import io
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
-from skysounder.cautions import warn
-from skysounder.writing import write_atomically, write_csv
-from skysounder_apps.reports.fonts import fit_fonts, has_cff_outlines
+from skysounder.figures.description import Chart, Panel
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#003f72", "#e69f00", "#009e73", "#d55e00", "#000000", "#56b4e9", "#cc79a7", "#7f7f7f")
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_DASHES = ("-", "--", "-.", ":", "-..")
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-_STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#e4e4e4",
-    "legend.fontsize": 8,
-    "lines.linewidth": 1.3,
-    "lines.markersize": 4.5,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "text.parse_math": False,  # a dollar sign in a user's label stays a dollar sign
-}
 
 
-def new_figure(rows: int = 1, columns: int = 1, *, height_in: float = 3.2, **subplots: Any) -> Any:
-    """A figure and its axes, as ``pyplot.subplots`` gives them, without pyplot's global state."""
-    matplotlib.rcParams.update(_STYLE)
-    figure = Figure(figsize=(7.2, height_in), layout="constrained")
-    return figure, figure.subplots(rows, columns, **subplots)
+def new_figure(
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    narrow_columns: int = 1,
+    width_ratios: Sequence[float] = (),
+    sharex: bool = False,
+    sharey: bool = False,
+    **each: Any,
+) -> tuple[Chart, list[Panel]]:
+    """A figure's description, and its panels row by row. ``each`` holds fields of every `Panel`."""
+    panels = [Panel(xgroup="all" * sharex, ygroup="all" * sharey, **each) for _ in range(rows * columns)]
+    chart = Chart(panels=panels, columns=columns, narrow_columns=narrow_columns, width_ratios=width_ratios)
+    return chart, panels
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -53,34 +41,35 @@ def point_style(index: int) -> dict[str, Any]:
     return {**line_style(index), "linestyle": "none", "marker": _MARKERS[index % len(_MARKERS)]}
 
 
-def log_axis(axes: Any, which: str = "y") -> None:
-    """Make the ``"x"`` or ``"y"`` axis logarithmic, with labels that need no mathematical text."""
-    from matplotlib.ticker import FuncFormatter, NullFormatter
-
-    getattr(axes, f"set_{which}scale")("log")
-    axis = getattr(axes, f"{which}axis")
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+def edges_of(centres: Any) -> np.ndarray:
+    """The edges of evenly spaced cells."""
+    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
+    return np.append(np.subtract(centres, half), centres[-1] + half)
 
 
-def png_bytes(figure: Figure) -> bytes:
-    """The figure as a PNG."""
-    if caution := fit_fonts(figure):
-        warn(caution)
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=150)
-    return buffer.getvalue()
+def thinning_note(step: int, things: str, table: str) -> str:
+    """For the caption of a series that was thinned by its extremes."""
+    text = f" Thinned: of every {step} {things}, the lowest and the highest are drawn; {table} has them all."
+    return text * (step > 1)
 
 
-def save_figure(figure: Figure, stem: Path, data: Columns) -> bytes:
-    """Write ``stem`` as PDF and PNG, with the plotted numbers beside them as CSV. Returns the PNG."""
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    png = png_bytes(figure)
-    write_atomically(Path(f"{stem}.png"), png)
-    figure.set_layout_engine(None)  # the PNG settled the layout, which is most of the cost
-    pdf = io.BytesIO()
-    with matplotlib.rc_context({"pdf.fonttype": 3} if has_cff_outlines(figure) else {}):
-        figure.savefig(pdf, format="pdf")
-    write_atomically(Path(f"{stem}.pdf"), pdf.getvalue())
-    write_csv(Path(f"{stem}.csv"), data)
-    return png
+class Drawn:
+    """The numbers on a figure, for its CSV file: a row for each point of each series."""
+
+    def __init__(self) -> None:
+        self._parts: list[Columns] = []
+
+    def keep(self, columns: Columns, **head: object) -> None:
+        """Add rows, each of which starts with ``head``."""
+        if rows := len(next(iter(columns.values()))):
+            self._parts.append({name: [value] * rows for name, value in head.items()} | dict(columns))
+
+    @property
+    def data(self) -> dict[str, list[Any]]:
+        """As columns, which are empty where a series lacks them."""
+        data: dict[str, list[Any]] = {name: [] for part in self._parts for name in part}
+        for part in self._parts:
+            empty = [None] * len(next(iter(part.values())))
+            for name, column in data.items():
+                column.extend(part.get(name, empty))
+        return data

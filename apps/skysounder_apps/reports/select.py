@@ -3,10 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.patheffects import withStroke
 
 from skysounder.beams.fit import Motion
+from skysounder.figures import FigureStyle
 from skysounder.studies.selection import SelectionStudy
+from skysounder_apps.reports import papers
 from skysounder_apps.reports.beam_map import draw_map, map_columns
 from skysounder_apps.reports.figures import line_style, new_figure
 from skysounder_apps.reports.page import Report
@@ -18,24 +19,19 @@ _MARKS |= {"weighted": ("D", 7, "#cc79a7"), "argmax": ("x", 6, "#003f72")}
 
 
 def _map(report: Report, study: SelectionStudy) -> None:
-    figure, axes = new_figure(height_in=4.3)
+    figure, (axes,) = new_figure(height_in=3.6, equal=True, whole="xy")
     sweep, fit = study.sweep, study.chosen.fit
-    figure.colorbar(draw_map(axes, sweep), ax=axes, label="Level against the best pair (dB)")
-    style = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 1.6}
-    outline = [withStroke(linewidth=3.2, foreground="white")]
+    draw_map(axes, sweep)
+    style = {"linestyle": "none", "outlined": True}
     for method, choice in study.choices.items():
         marker, size, colour = _MARKS[method]
         label = f"{method}: {choice.predicted.hover_db:.1f} dB"
         place = choice.rx_deg, choice.tx_deg
-        axes.plot(
-            *place, marker=marker, markersize=size, color=colour, label=label, path_effects=outline, **style
-        )
+        axes.plot(*place, marker=marker, markersize=size, color=colour, label=label, hollow=True, **style)
     centre = fit.rx_offset_deg, fit.tx_offset_deg
-    axes.plot(*centre, ".", color="#d55e00", label="fitted centre", path_effects=outline)
-    axes.set(xlabel="Receive beam (deg)", ylabel="Transmit beam (deg)", aspect="equal")
-    figure.legend(loc="center left", title="Predicted\nhover loss", labelspacing=1.5, frameon=False)
-    figure.get_layout_engine().set(rect=(0.21, 0, 0.79, 1))
-    caption = "The level of each pair, and each method's choice. Grey pairs were not decoded."
+    axes.plot(*centre, marker=".", color="#d55e00", label="fitted centre", **style)
+    figure.legend_title = "Predicted hover loss"
+    caption = "The level of each pair, and each method's choice. Blank pairs were not decoded."
     report.figure(figure, caption, name="beam_map", data=map_columns([sweep]))
 
 
@@ -43,32 +39,29 @@ def _motion(report: Report, study: SelectionStudy) -> None:
     sweep = study.sweep
     motion = Motion.of(sweep, study.link.distance_m)
     reading = np.arange(1, len(sweep) + 1)
-    figure, axes = new_figure(height_in=2.4)
+    figure, (axes,) = new_figure(height_in=1.9)
     axes.plot(reading, motion.a_deg, label="azimuth", **line_style(0))
     axes.plot(reading, motion.e_deg, label="elevation", **line_style(1))
-    axes.axvline(reading[np.nanargmax(sweep.level_db)], label="strongest reading", **line_style(3))
+    axes.guide("x", reading[np.nanargmax(sweep.level_db)], label="strongest reading", **line_style(3))
     axes.set(xlabel="Reading", ylabel="Off the centre (deg)")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     report.heading("Motion during the sweep")
     data = {"reading": reading, "azimuth_deg": motion.a_deg, "elevation_deg": motion.e_deg}
     report.figure(figure, "Where the drone was, as seen from the other end.", name="motion", data=data)
 
 
-def write_report(study: SelectionStudy, folder: Path) -> None:
+def write_report(study: SelectionStudy, folder: Path, style: FigureStyle) -> None:
     """Write report.html and figures/ into ``folder``."""
-    report = Report(
-        "Beam selection", text.headline(study), simulated=study.simulated, figure_dir=folder / "figures"
-    )
-    report.heading("Choice")
+    report = Report("Beam selection", text.headline(study), folder, style, simulated=study.simulated)
     report.paragraph(f"{text.verdict(study).capitalize()}.")
-    report.cautions(study.cautions)
-    _map(report, study)
-    report.table(*text.table(study))
+    report.main_table("methods", "Each method's choice.", *text.table(study))
     report.paragraph(
         "Swept is the pair's level during the sweep. The other figures are long-run means in dB, predicted "
         "from the fitted centre and the motion. They all rest on the model's fit, so they favour its choice."
     )
+    report.distrust(study.cautions)
+    report.heading("Beam pairs")
+    _map(report, study)
     report.table(["Basis", ""], [line.split(": ", 1) for line in text.explanation(study)], left=2)
     if study.positions != "none":
         _motion(report, study)
-    report.write(folder / "report.html")
+    report.finish({papers.GARCIA_SANCHEZ: "the hover loss and the weighted selector"})

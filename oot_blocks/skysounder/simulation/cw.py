@@ -34,6 +34,20 @@ def link_truth(link: Link) -> dict[str, Any]:
     return {**asdict(link), "rho": link.envelope_correlation() if link.channels > 1 else None}
 
 
+def checked_samples(
+    link: Link, duration_s: float, sample_rate_hz: float, frequency_hz: float, datatype: str
+) -> int:
+    """The samples in a simulated recording's duration, once its arguments have passed."""
+    if not 1 <= duration_s * sample_rate_hz < math.inf:
+        raise InputError(f"a duration of {duration_s:g} s holds no sample or never ends; give a usable one")
+    if not 0 < frequency_hz < math.inf:
+        raise InputError(f"a carrier of {frequency_hz:g} Hz cannot be used; give one above 0")
+    if datatype == "ci16_le" and not -70 <= link.level_dbfs <= -10:
+        text = f"16-bit samples at {link.level_dbfs:g} dBFS are clipped or coarse, so estimates will be off"
+        warn(Caution("quantised", text, "give a level from -70 to -10 dBFS, or cf32_le"))
+    return round(duration_s * sample_rate_hz)
+
+
 def write_recording(
     directory: Path | str,
     link: Link,
@@ -79,14 +93,7 @@ def write_recording(
         the disk has no room.
     """
     channel = RicianChannel(sample_rate_hz, link)
-    if not 1 <= duration_s * sample_rate_hz < math.inf:
-        raise InputError(f"a duration of {duration_s:g} s holds no sample or never ends; give a usable one")
-    if not 0 < frequency_hz < math.inf:
-        raise InputError(f"a carrier of {frequency_hz:g} Hz cannot be used; give one above 0")
-    if datatype == "ci16_le" and not -70 <= link.level_dbfs <= -10:
-        text = f"16-bit samples at {link.level_dbfs:g} dBFS are clipped or coarse, so estimates will be off"
-        warn(Caution("quantised", text, "give a level from -70 to -10 dBFS, or cf32_le"))
-    total = round(duration_s * sample_rate_hz)
+    total = checked_samples(link, duration_s, sample_rate_hz, frequency_hz, datatype)
     require_room(Path(directory), total, link.channels, datatype, "shorten the duration")
     with CollectionWriter(
         Path(directory),

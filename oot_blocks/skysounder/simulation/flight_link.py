@@ -64,6 +64,11 @@ class Airframe:
     experiment: str
     transmitter: str
     pattern: EffectivePattern | None
+    frequency_hz: float = published.FREQUENCY_HZ
+
+    @property
+    def antennas(self) -> str:
+        return ANTENNAS.get(self.experiment, self.experiment[-2:])
 
     def loss_db(self, sight: Sight) -> np.ndarray:
         """Mean path loss, shape (2, moments)."""
@@ -75,9 +80,9 @@ class Airframe:
         horizontal, upright = (
             np.abs(np.sum(field * axis, axis=1)) / vertical for axis in (sight.nose, sight.top)
         )
-        spreading = (SPEED_OF_LIGHT_M_S / published.FREQUENCY_HZ / (4 * np.pi * sight.distance_m)) ** 2
+        spreading = (SPEED_OF_LIGHT_M_S / self.frequency_hz / (4 * np.pi * sight.distance_m)) ** 2
         losses_db = []
-        for channel, antenna in enumerate(ANTENNAS[self.experiment]):
+        for channel, antenna in enumerate(self.antennas):
             gain = vertical * (horizontal if antenna == "H" else upright)
             if antenna == "H":
                 gain = gain + vertical * upright * 10 ** (-self._xpd_db(sight) / 10)
@@ -89,15 +94,15 @@ class Airframe:
 
     def k_db(self, sight: Sight) -> np.ndarray:
         """The Rician K, shape (2, moments)."""
-        links = ["VH" if antenna == "H" else "VV" for antenna in ANTENNAS[self.experiment]]
+        links = ["VH" if antenna == "H" else "VV" for antenna in self.antennas]
         return np.array([_by_elevation(sight, published.K_DB[self.transmitter, link]) for link in links])
 
     def scatter_correlation(self, sight: Sight) -> np.ndarray:
         """That of the two channels' scatter, which their envelopes approach as K grows."""
-        facing, away = (
-            _by_elevation(sight, published.RHO[ANTENNAS[self.experiment], side])
-            for side in ("facing", "away")
+        flown = (
+            self.antennas if self.antennas in ANTENNAS.values() else "VH" if "H" in self.antennas else "VV"
         )
+        facing, away = (_by_elevation(sight, published.RHO[flown, side]) for side in ("facing", "away"))
         return facing + (away - facing) * _turned(sight)
 
     def _xpd_db(self, sight: Sight) -> np.ndarray:
@@ -113,8 +118,7 @@ class Airframe:
         if self.experiment == "XPD":  # the same for both antennas, so that the XPD is the one set above
             line = published.ROTATIONAL_LOSS["V-VH", "VV", 1]
         else:
-            key = self.experiment, f"V{ANTENNAS[self.experiment][channel]}", channel + 1
-            line = published.ROTATIONAL_LOSS.get(key, published.VH_ROTATIONAL_LOSS)
+            line = published.rotational_loss_of(self.antennas, channel)
         theta = np.abs(sight.elevation_deg)
         gamma_db = (line.slope_db_per_deg * theta + line.intercept_db) * np.interp(
             theta, _GAMMA_FADES_DEG, (1, 0)

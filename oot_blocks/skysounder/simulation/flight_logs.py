@@ -9,7 +9,6 @@ import pymap3d
 from skysounder.flight import Track, write_log
 from skysounder.simulation.flight_scenario import SimulatedFlight
 
-SITE = {"latitude": 36.4, "longitude": -105.6}
 _STEP_S = 0.1
 _NOISE = (0.01, 0.01, 0.01, 0.1)  # metres, and degrees of heading
 
@@ -23,7 +22,9 @@ def write_logs(flight: SimulatedFlight, folder: Path) -> None:
 
     def track(pose: np.ndarray, **fields: np.ndarray) -> Track:
         east, north, up, heading_deg = pose.T
-        latitude, longitude, _ = pymap3d.enu2geodetic(east, north, 0 * up, *SITE.values(), 0.0)
+        latitude, longitude, _ = pymap3d.enu2geodetic(
+            east, north, 0 * up, flight.rig.latitude, flight.rig.longitude, 0.0
+        )
         place = flight.utc_ns(time_s), latitude, longitude, up
         return Track.from_columns(*place, heading_deg=heading_deg, simulated=True, **fields)
 

@@ -50,6 +50,15 @@ class Plan:
         return poses + aloft * wander * [_WANDER_M, _WANDER_M, _WANDER_M, _WANDER_DEG]
 
 
+@dataclass(frozen=True)
+class Course(Plan):
+    """Poses between which the drone flies at a steady speed."""
+
+    def intended(self, time_s: np.ndarray) -> Pose:
+        columns = self.poses.reshape(len(self.poses), -1).T
+        return np.transpose([np.interp(time_s, self.time_s, column) for column in columns]).reshape(-1, 2, 4)
+
+
 def elevation_stops(transmitter_flies: bool) -> Pose:
     """At each elevation the receiver faces the transmitter, and then turns its back."""
     base_m = _DRONE_TRANSMITTER_M if transmitter_flies else TRIPOD_M

@@ -20,7 +20,7 @@ _COARSE_PER_BLOCK = 64
 _OVERSAMPLING = 1.25
 
 
-def _complex_normal(rng: np.random.Generator, count: int) -> np.ndarray:
+def complex_normal(rng: np.random.Generator, count: int) -> np.ndarray:
     return rng.standard_normal(2 * count, dtype=np.float32).view(np.complex64) * np.float32(math.sqrt(0.5))
 
 
@@ -60,16 +60,26 @@ class Fading:
         lag = np.arange(_TAPS * upsampling) / upsampling - _TAPS // 2
         taps = np.sinc(cutoff * lag) * np.kaiser(len(lag) + 1, 8.0)[:-1]
         taps *= math.sqrt(upsampling / np.sum(taps**2))
+        self._taps, self._sample_rate_hz = taps, sample_rate_hz
         self._phases = taps.reshape(_TAPS, upsampling)[::-1].astype(np.complex64)
-        self._coarse = _complex_normal(self._rng, _TAPS - 1)
+        self._coarse = complex_normal(self._rng, _TAPS - 1)
         self._fine = np.empty(0, np.complex64)
         self._fine_start = 0
         self._taken = 0
 
     def _next_block(self) -> np.ndarray:
-        self._coarse = np.append(self._coarse[1 - _TAPS :], _complex_normal(self._rng, _COARSE_PER_BLOCK))
+        self._coarse = np.append(self._coarse[1 - _TAPS :], complex_normal(self._rng, _COARSE_PER_BLOCK))
         history = np.lib.stride_tricks.sliding_window_view(self._coarse, _TAPS)
         return (np.ascontiguousarray(history) @ self._phases).ravel()
+
+    def _spread_hz(self) -> float:
+        """The spectrum's rms width, a little under ``doppler_hz / √3`` for the filter's soft edge."""
+        power = np.abs(np.fft.fft(self._taps)) ** 2
+        turns = math.sqrt(power @ np.fft.fftfreq(len(power), 1.0) ** 2 / power.sum())
+        return turns * self._step * self._sample_rate_hz
+
+    def _pass_over(self, count: int) -> None:
+        self._taken += count
 
     def take(self, count: int) -> np.ndarray:
         """The next samples of the process.
@@ -165,17 +175,19 @@ class Link:
         """Pearson's correlation of two noise-free envelopes, by Gauss-Hermite quadrature. NaN at K = inf."""
         if self.scatter_share < 1e-12:
             return math.nan
-        nodes, weights = np.polynomial.hermite.hermgauss(128)
-        scatter = math.sqrt(self.scatter_share) * (nodes[:, None] + 1j * nodes).ravel()
-        weight = np.outer(weights, weights).ravel() / math.pi
-        steady = math.sqrt(1 - self.scatter_share)
-        own_power = max((1 - self.correlation**2) * self.scatter_share, 1e-30)
-        first = np.abs(steady + scatter)
-        second = math.sqrt(own_power) * rice_mean(
-            np.abs(steady + self.correlation * scatter) ** 2 / own_power
-        )
-        mean = first @ weight
-        return float(((first - mean) * (second - mean)) @ weight / ((first - mean) ** 2 @ weight))
+        return envelope_correlation(self.scatter_share, self.scatter_share, self.correlation)
+
+
+def envelope_correlation(first_share: float, second_share: float, correlation: float) -> float:
+    """Of two Rician channels with these shares of scatter, which has this correlation."""
+    nodes, weights = np.polynomial.hermite.hermgauss(128)
+    unit, weight = (nodes[:, None] + 1j * nodes).ravel(), np.outer(weights, weights).ravel() / math.pi
+    first, alone = (np.abs(math.sqrt(1 - s) + math.sqrt(s) * unit) for s in (first_share, second_share))
+    own_power = max((1 - correlation**2) * second_share, 1e-30)
+    shared = math.sqrt(1 - second_share) + correlation * math.sqrt(second_share) * unit
+    second = math.sqrt(own_power) * rice_mean(np.abs(shared) ** 2 / own_power)
+    first, second, alone = first - first @ weight, second - alone @ weight, alone - alone @ weight
+    return float((first * second) @ weight / math.sqrt((first**2 @ weight) * (alone**2 @ weight)))
 
 
 class RicianChannel:
@@ -242,7 +254,7 @@ class RicianChannel:
                 scatter = link.correlation * first + math.sqrt(1 - link.correlation**2) * fading.take(count)
             amplitude = math.sqrt(from_db(link.level_dbfs - (link.xpd_db if channel else 0)))
             out[channel] = (amplitude * steady + amplitude * diffuse * scatter) * shifted
-            out[channel] += noise_rms * _complex_normal(self._noise[channel], count)
+            out[channel] += noise_rms * complex_normal(self._noise[channel], count)
         return out
 
     def tone(self, count: int) -> np.ndarray:

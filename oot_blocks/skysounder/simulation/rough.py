@@ -72,7 +72,7 @@ class Trouble:
             rng.uniform(0, _MOST_NOISE_DB),
             np.array(lean_deg),
             # Between the two halves of a pair, where it hurts.
-            2 * int(rng.integers(hovers // 2 - 1)) + 1 if "battery_change" in of_flight else None,
+            2 * int(rng.integers(max(hovers // 2 - 1, 1))) + 1 if "battery_change" in of_flight else None,
             int(rng.integers(2**63)),
         )
 

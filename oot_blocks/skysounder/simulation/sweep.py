@@ -11,6 +11,7 @@ from skysounder.checks import within
 from skysounder.errors import InputError
 from skysounder.models.hover_loss import BeamPair, HoverLink, mean_loss
 from skysounder.models.patterns import FLOOR_DB, MeasuredCut, Pattern
+from skysounder.simulation.wander import RoughWander, SmoothWander
 from skysounder.units import from_db, to_db
 from skysounder.utc import NS_PER_S
 
@@ -37,33 +38,10 @@ def _imperfect_array(assumed: Pattern, rng: np.random.Generator) -> Pattern:
     return Pattern(MeasuredCut(angle_deg, loss_db), assumed.elevation, "simulated array with column errors")
 
 
-class _Wander:
-    """Independent Ornstein-Uhlenbeck processes, sampled exactly at any times that go forward."""
-
-    def __init__(self, sigmas: np.ndarray, time_constant_s: float, rng: np.random.Generator) -> None:
-        self._sigmas, self._time_constant_s, self._rng = sigmas, time_constant_s, rng
-        self._time_s = 0.0
-        self._state = sigmas * rng.normal(size=sigmas.size)
-
-    def at(self, time_s: np.ndarray) -> np.ndarray:
-        times = np.maximum.accumulate(np.r_[self._time_s, time_s])
-        kept = np.exp(-np.diff(times) / self._time_constant_s)[:, None]
-        added = np.sqrt(1 - kept**2) * self._sigmas * self._rng.normal(size=(time_s.size, self._sigmas.size))
-        # Compose the steps x -> kept x + added over doubling spans, in place of a loop over the times.
-        span = 1
-        while span < time_s.size:
-            added[span:] += kept[span:] * added[:-span]
-            kept[span:] = kept[span:] * kept[:-span]
-            span *= 2
-        states = kept * self._state + added
-        self._time_s, self._state = times[-1], states[-1] if time_s.size else self._state
-        return states
-
-
 class SimulatedLink:
     """A hovering link in motion. Time is in seconds from the start, and an earlier time means now.
 
-    Position and each end's attitude wander as independent Ornstein-Uhlenbeck processes.
+    Position and each end's attitude wander as independent Ornstein-Uhlenbeck processes, unless ``smooth``.
 
     Parameters
     ----------
@@ -80,6 +58,9 @@ class SimulatedLink:
         Of both ends.
     time_constant_s : float
         Of every motion, from 1e-3 to 1e6. The link's own correlation times are not used.
+    smooth : bool
+        The motion has inertia, as a drone's has: it is noise through two lags in place of one, with the same
+        deviations and the same time to a correlation of 1/e. Use it to try tracking.
     noise_db, position_noise_m : float
         Standard deviations of the Gaussian error of a reading (0 to 20), and of a logged position on each
         axis (0 to 100).
@@ -114,6 +95,7 @@ class SimulatedLink:
         range_deg: float = 14.0,
         codebook: Codebook = SOUNDER_CODEBOOK,
         time_constant_s: float = 5.0,
+        smooth: bool = False,
         noise_db: float = 1.0,
         position_noise_m: float = 0.02,
         eirp_dbm: float = 40.0,
@@ -153,7 +135,8 @@ class SimulatedLink:
             tx.hover.sigma_pitch_deg,
             rx.hover.sigma_pitch_deg,
         ]
-        self._wander = _Wander(np.array([*link.sigma_m, *attitude]), time_constant_s, rng)
+        wander = SmoothWander if smooth else RoughWander
+        self._wander = wander(np.array([*link.sigma_m, *attitude]), time_constant_s, rng)
 
     def position_m(self, time_s: ArrayLike) -> np.ndarray:
         """The displacement as a position log reports it, with its noise.
@@ -186,6 +169,23 @@ class SimulatedLink:
             In dB: free space, the airframes and the hover loss at that moment.
         """
         return float(self._path_loss_db(self._states(time_s), tx_beam, rx_beam)[0])
+
+    def hover_loss_db(self, time_s: float, tx_beam: ArrayLike, rx_beam: ArrayLike) -> np.ndarray:
+        """The true hover loss of a pair, or of several, at one moment.
+
+        Parameters
+        ----------
+        time_s : float
+            From 0 to 1e9. The link moves on to it.
+        tx_beam, rx_beam : int or array_like of int
+            Indices in the codebook. They broadcast.
+
+        Returns
+        -------
+        ndarray
+            Lhov in dB, without free space, the airframes, the noise floor or a reading's error.
+        """
+        return self._hover_db(self._states(time_s), tx_beam, rx_beam)
 
     def sweep(self, start_s: float, duration_s: float = 0.03) -> Sweep:
         """Visit every pair, with the transmit beam in the outer loop.
@@ -314,9 +314,9 @@ class SimulatedLink:
         noise_m = self._position_noise_m * self._rng.normal(size=(len(states), 3))
         return states[:, :3] * [1, self._angle_sign, 1] + noise_m
 
-    def _path_loss_db(self, states: np.ndarray, tx_beam: ArrayLike, rx_beam: ArrayLike) -> np.ndarray:
+    def _hover_db(self, states: np.ndarray, tx_beam: ArrayLike, rx_beam: ArrayLike) -> np.ndarray:
         x, y, z, tx_yaw, rx_yaw, tx_pitch, rx_pitch = states.T
-        hover_db = self.truth.hover_loss_db(
+        return self.truth.hover_loss_db(
             self.codebook.azimuth(tx_beam),
             self.codebook.azimuth(rx_beam),
             x_m=x,
@@ -326,5 +326,8 @@ class SimulatedLink:
             pitch_deg=(tx_pitch, rx_pitch),
             elevation_deg=(self.codebook.elevation(tx_beam), self.codebook.elevation(rx_beam)),
         )
-        heard_db = -to_db(from_db(-hover_db) + self._floor) + self._noise_db * self._rng.normal(size=x.size)
+
+    def _path_loss_db(self, states: np.ndarray, tx_beam: ArrayLike, rx_beam: ArrayLike) -> np.ndarray:
+        heard_db = -to_db(from_db(-self._hover_db(states, tx_beam, rx_beam)) + self._floor)
+        heard_db += self._noise_db * self._rng.normal(size=len(states))
         return self.truth.free_space_db + self.truth.airframe_db + heard_db

@@ -3,6 +3,8 @@
 from skysounder.campaign import CampaignResult
 from skysounder.campaign.link_ends import ALIGNED_DEG
 from skysounder.campaign.measure import GUARD_S
+from skysounder.campaign.readings import HoverChannel
+from skysounder.campaign.spreads import echo_cells
 from skysounder.flight.reader import KINDS
 from skysounder.models import elevation_published as paper
 from skysounder_apps.reports.campaign.plot import grouped, shortened, unbroken
@@ -11,6 +13,12 @@ from skysounder_apps.terminal import number
 from skysounder_apps.terminal.cw import corrected_k_text
 
 MAX_TABLE_HOVERS = 300
+
+
+def _k_or_spread(reading: HoverChannel) -> str:
+    if cells := echo_cells(reading):
+        return f"{number(cells['delay_spread_ns'], 1)} ns"
+    return corrected_k_text(vars(reading.values), 1)
 
 
 def add_hovers(report: Report, result: CampaignResult) -> None:
@@ -25,7 +33,7 @@ def add_hovers(report: Report, result: CampaignResult) -> None:
         hover, place = readings[0].hover, readings[0].place
         channels = (
             [number(r.loss_db, 1) for r in readings],
-            [corrected_k_text(vars(r.values), 1) for r in readings],
+            [_k_or_spread(r) for r in readings],
         )
         rows.append(
             [
@@ -40,9 +48,19 @@ def add_hovers(report: Report, result: CampaignResult) -> None:
                 number(hover.summary.rho_corrected),
             ]
         )
+    kinds = {"Delay spread" if r.hover.echoes else "K (dB)" for r in result.readings} or {"K (dB)"}
     loss = "Loss (dB)" if result.loss == "calibrated" else "Relative loss (dB)"
-    header = ["Hover", "Heading", "Flags", "Length (s)", "Range (m)", "Elevation (deg)", loss, "K (dB)"]
-    report.table([*header, "XPD (dB)", "rho"], rows, left=3)
+    header = [
+        "Hover",
+        "Heading",
+        "Flags",
+        "Length (s)",
+        "Range (m)",
+        "Elevation (deg)",
+        loss,
+        " or ".join(sorted(kinds)),
+    ]
+    report.main_table("hovers", "The hovers.", [*header, "XPD (dB)", "rho"], rows, left=3)
     if len(hovers) > MAX_TABLE_HOVERS:
         report.paragraph(f"The other {len(hovers) - MAX_TABLE_HOVERS} hovers are in hovers.csv.")
 
@@ -70,16 +88,24 @@ def add_methods(report: Report, result: CampaignResult) -> None:
     summary = result.summary()
     settings = summary["settings"]
     report.heading("Methods")
+    kinds = {bool(reading.hover.echoes) for reading in result.readings}
+    of_tone = (
+        "K is the maximum-likelihood Rice fit to the pooled envelope, with the noise taken from its diffuse "
+        "power and a 95 % jackknife interval. Windows that hold bursts or drop-outs are left out where they "
+        f"are few. The medians are over windows of {settings['window']} samples, by the "
+        f"{settings['k_method']} method. "
+    )
+    of_sequence = (
+        "A sequence's delay spread is the median over a hover's snapshots, each from discrete paths that are "
+        "fitted off the sample grid, or from the power delay profile where the scatter is dense. "
+    )
     report.paragraph(
         "A hover is a stretch of steady position and heading in the flight log, by the rule below. A guard "
         f"of {GUARD_S:g} s, and the uncertainty of an estimated clock offset, are dropped from each of its "
         f"ends. A hover faces the transmitter, or away, within {ALIGNED_DEG:g} degrees. RSS is the mean "
-        "power over the hover, and the loss is taken after subtracting the noise. K is the "
-        "maximum-likelihood Rice fit to the pooled envelope, with the noise taken from its diffuse power "
-        "and a 95 % jackknife interval. Windows that hold bursts or drop-outs are left out where they are "
-        f"few. The medians are over windows of {settings['window']} samples, by the {settings['k_method']} "
-        "method. The elevation's uncertainty is one standard deviation, from the drone's wander and the "
-        "assumed error of its position."
+        "power over the hover, and the loss is taken after subtracting the noise. "
+        f"{of_tone * (kinds != {True})}{of_sequence * (True in kinds)}The elevation's uncertainty is one "
+        "standard deviation, from the drone's wander and the assumed error of its position."
     )
     pattern = (
         f" The effective pattern {settings['pattern']} describes the airframe." if settings["pattern"] else ""

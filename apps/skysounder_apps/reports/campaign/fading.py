@@ -13,23 +13,26 @@ from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.readings import HoverChannel
 from skysounder.campaign.records import FACING
 from skysounder.campaign.result import ES_N0_DB, platform_of
+from skysounder.figures.description import Panel
 from skysounder.models import elevation_published as paper
 from skysounder.models import qam
 from skysounder_apps.reports.campaign.plot import (
     PLATFORMS,
     PUBLISHED,
     Plot,
+    against_elevation,
     by_elevation,
     by_link,
     elevation_axis,
     elevation_of,
     link_panels,
+    origin,
     points,
     series,
     shortened,
     usual_range_m,
 )
-from skysounder_apps.reports.figures import line_style, log_axis, point_style
+from skysounder_apps.reports.figures import line_style, point_style
 
 K_FLOOR_DB = -10.0
 _HISTOGRAM_COLUMNS = 4
@@ -52,7 +55,6 @@ _DOUBTS_OF_K = {
     "k_near_ceiling",
     "tone_at_dc",
 }
-_ARROW_DB = 2.5
 
 
 def _with_k(result: CampaignResult) -> list[HoverChannel]:
@@ -67,11 +69,6 @@ def _platforms(readings: list[HoverChannel]) -> list[str]:
     return [name for name in PLATFORMS if any(platform_of(reading.flight) == name for reading in readings)]
 
 
-def _mark_if_empty(axes: Any, has_data: bool) -> None:
-    if not has_data:
-        axes.text(0.97, 0.88, "not measured", transform=axes.transAxes, ha="right", color="#666666")
-
-
 def _k_columns(readings: list[HoverChannel]) -> dict[str, Any]:
     rows = [as_columns(vars(reading.values)) for reading in readings]
     columns = points(readings, "k_corrected_db", lambda reading: reading.values.k_corrected_db)
@@ -84,26 +81,18 @@ def _drawn_k_db(reading: HoverChannel) -> float:
     return math.nan if k_db is None else max(k_db, K_FLOOR_DB)
 
 
-def _draw_k(plot: Plot, axes: Any, label: str, readings: list[HoverChannel], style: dict[str, Any]) -> None:
+def _draw_k(plot: Plot, axes: Panel, label: str, readings: list[HoverChannel], style: dict[str, Any]) -> None:
     """Each K with its error bar, and each lower bound with an arrow."""
     columns = _k_columns(readings)
-    plot.keep(axes, label, columns)
     x, y = np.array(columns["elevation_deg"]), np.array([_drawn_k_db(reading) for reading in readings])
-    axes.plot(x, y, label=label, **style)
     ends = np.array([columns["k_corrected_low_db"], columns["k_corrected_high_db"]], float)
-    bars = {"fmt": "none", "ecolor": style["color"], "elinewidth": 0.8}
-    axes.errorbar(x, y, np.abs(np.clip(ends, K_FLOOR_DB, y + 10) - y), capsize=2, capthick=0.8, **bars)
+    low, high = np.clip(ends, K_FLOOR_DB, y + 10)
+    notes = origin(readings) | {name: columns[name] for name in _K_COLUMNS[:3]}
+    axes.plot(x, y, low=low, high=high, label=label, notes=notes, **style)
+    plot.keep(axes, label, columns)
     if (is_bound := np.isfinite(np.array(columns["k_lower_bound_db"], float))).any():
-        axes.errorbar(x[is_bound], y[is_bound], _ARROW_DB, lolims=True, **bars)
         axes.plot(
-            [],
-            [],
-            color="k",
-            marker=r"$\uparrow$",
-            markersize=9,
-            linestyle="none",
-            mew=0,
-            label="lower bound",
+            x[is_bound], y[is_bound], label="lower bound", marker="arrow", markersize=11, linestyle="none"
         )
 
 
@@ -116,8 +105,8 @@ def _has_clear_median(reading: HoverChannel) -> bool:
     )
 
 
-def _is_doubted(reading: HoverChannel) -> bool:
-    return any(c.code in _DOUBTS_OF_K and c.channel == reading.channel for c in reading.hover.cautions)
+def _doubts(reading: HoverChannel) -> list[str]:
+    return [c.code for c in reading.hover.cautions if c.code in _DOUBTS_OF_K and c.channel == reading.channel]
 
 
 def k_plot(result: CampaignResult, published: bool) -> Plot | None:
@@ -137,42 +126,27 @@ def k_plot(result: CampaignResult, published: bool) -> Plot | None:
         len(platforms),
         sharex=True,
         sharey=True,
-        height_in=1.2 + 1.7 * len(links),
+        height_in=1.8,
+        ylabel="K (dB)",
+        **elevation_axis(readings),
     )
     for axes, (link, platform) in zip(plot.axes, itertools.product(links, platforms), strict=True):
-        axes.set(title=f"{link} link, {PLATFORMS[platform]}", ylabel="K (dB)")
+        axes.title = f"{link} link, {PLATFORMS[platform]}"
         own = [reading for reading in links[link] if platform_of(reading.flight) == platform]
-        for label, group, style in series(own):
+        for label, group, style in series(own, result.campaign):
             _draw_k(plot, axes, label, group, style)
         medians = [reading for reading in own if _has_clear_median(reading)]
         columns = points(medians, "k_db", lambda r: r.values.k_window_median_db)
-        plot.draw(
-            axes,
-            "median per window",
-            columns,
-            color="k",
-            marker="_",
-            markersize=11,
-            linestyle="none",
-            mew=0.6,
-        )
-        if doubted := [reading for reading in own if _is_doubted(reading)]:
-            frame = {
-                "color": "#b00020",
-                "marker": "s",
-                "markersize": 13,
-                "markerfacecolor": "none",
-                "mew": 0.7,
-            }
+        plot.draw(axes, "median per window", columns, marker="_", markersize=11, linestyle="none")
+        if doubted := [reading for reading in own if _doubts(reading)]:
+            frame = {"color": "#b00020", "marker": "s", "markersize": 13, "hollow": True}
+            notes = origin(doubted) | {"cautions": list(map(_doubts, doubted))}
             where = [elevation_of(r) for r in doubted], [_drawn_k_db(r) for r in doubted]
-            axes.plot(*where, linestyle="none", label="has a caution", **frame)
+            axes.plot(*where, linestyle="none", label="has a caution", notes=notes, **frame)
         if published and (platform, link) in paper.K_DB:
             columns = {"elevation_deg": paper.ELEVATIONS_DEG, "k_db": paper.K_DB[platform, link]}
             plot.draw(axes, "published, per window", columns, zorder=1, **PUBLISHED)
-        _mark_if_empty(axes, bool(own))
-        elevation_axis(axes, readings)
-        axes.label_outer()
-    plot.legend(3)
+        axes.remark = "not measured" * (not own)
     return plot
 
 
@@ -198,7 +172,10 @@ def histogram_plot(result: CampaignResult) -> Plot | None:
         len(rows),
         width,
         sharex=True,
-        height_in=0.9 + 1.6 * len(rows),
+        narrow_columns=2,
+        height_in=1.7,
+        xlabel="Envelope / rms",
+        xlim=(0, 2.5),
     )
     for row, (link, groups) in enumerate(rows.items()):
         for axes, group in zip(plot.axes[row * width :], groups.values(), strict=False):
@@ -206,27 +183,25 @@ def histogram_plot(result: CampaignResult) -> Plot | None:
             fading, k_db = reading.hover.fading[reading.channel], _k_db(reading)
             k_text = f"raw K {k_db:.1f} dB" if math.isfinite(k_db) else "Rayleigh"
             where = f"{shortened(reading.flight.name, 12)} hover {reading.place.number}"
-            axes.set_title(f"{link}, {round(elevation_of(reading))}°, {k_text}\n{where}", size=8)
+            axes.title = f"{link}, {round(elevation_of(reading))}°, {k_text}\n{where}"
             edges = np.array(fading.envelope_edges)
             r = (edges[1:] + edges[:-1]) / 2
-            axes.stairs(fading.envelope_density, edges, fill=True, color="#b9c6d2", label="measured")
+            axes.histogram(edges, fading.envelope_density, color="#b9c6d2", label="measured")
             plot.keep(axes, "measured", {"envelope": r, "density": fading.envelope_density})
             density = rice_density(r, k_db)
-            plot.draw(axes, "Rice", {"envelope": r, "density": density}, color="k", linewidth=1)
-            axes.locator_params(nbins=3)
-        plot.axes[row * width].set_ylabel("Density")
-        for axes in plot.axes[row * width + len(groups) : (row + 1) * width]:
-            axes.set_yticks([])
-    plot.axes[0].set_xlim(0, 2.5)
-    for axes in plot.axes[-width:]:
-        axes.set_xlabel("Envelope / rms")
-    plot.legend()
+            plot.draw(axes, "Rice", {"envelope": r, "density": density}, linewidth=1)
+        plot.axes[row * width].ylabel = "Density"
+    plot.figure.panels = [axes for axes in plot.axes if axes.marks]
     return plot
 
 
 def scatter_plot(result: CampaignResult) -> Plot | None:
     """The distribution of the scatter's deviation, by link and elevation."""
-    readings = [r for r in result.readings if r.is_sound and r.hover.fading[r.channel].scatter_quantiles_dbfs]
+    readings = [
+        r
+        for r in result.readings
+        if r.is_sound and r.hover.fading and r.hover.fading[r.channel].scatter_quantiles_dbfs
+    ]
     if not readings:
         return None
     calibrated = all(reading.values.rss_dbm is not None for reading in readings)
@@ -250,7 +225,8 @@ def scatter_plot(result: CampaignResult) -> Plot | None:
         len(links),
         sharex=True,
         sharey=True,
-        height_in=1.3 + 1.7 * len(platforms),
+        height_in=2.0,
+        ylim=(0, 1),
     )
     for axes, (platform, link) in zip(plot.axes, itertools.product(platforms, links), strict=True):
         axes.set(title=f"{link}, {PLATFORMS[platform]}", xlabel=f"Deviation ({unit})", ylabel="Probability")
@@ -258,15 +234,15 @@ def scatter_plot(result: CampaignResult) -> Plot | None:
             own = [r for r in group if (platform_of(r.flight), r.link) == (platform, link)]
             values = np.sort([quantiles_db(reading) for reading in own], axis=None)
             share = (np.arange(len(values)) + 0.5) / max(len(values), 1)
-            style = point_style(index) | line_style(index) | {"markevery": 0.25, "markersize": 3.5}
+            style = (
+                point_style(index)
+                | line_style(index)
+                | {"markevery": max(len(values) // 5, 1), "markersize": 3.5}
+            )
             low, high = round(elevation_of(group[0])), round(elevation_of(group[-1]))
             label = f"{low}°" if high - low < 2 else f"{low} to {high}°"
             plot.draw(axes, label, {f"sigma_{unit.lower()}": values, "probability": share}, **style)
-        _mark_if_empty(axes, bool(axes.lines))
-        axes.label_outer()
-    plot.axes[0].set_ylim(0, 1)
-    plot.axes[0].locator_params(axis="x", nbins=5)
-    plot.legend(_MAX_CURVES)
+        axes.remark = "not measured" * (not axes.marks)
     return plot
 
 
@@ -280,19 +256,16 @@ def error_rate_plot(result: CampaignResult) -> Plot | None:
         "The bit error rate that each hover's K implies for Gray-coded 64-QAM at Eb/N0 = "
         f"{paper.EB_N0_DB:g} dB (Es/N0 = {ES_N0_DB:.2f} dB), in flat Rician fading with ideal detection. It "
         "is computed, not measured. Hovers whose K is only a bound are not shown.",
-        readings,
-        "bit_error_rate",
-        lambda reading: reading.qam64_ber,
+        by_link(readings),
+        ylabel="Bit error rate",
+        ylog=True,
     )
+    against_elevation(plot, result.campaign, readings, "bit_error_rate", lambda reading: reading.qam64_ber)
     for axes in plot.axes:
         for label, k_db, dashes in (("Rayleigh fading", -np.inf, "--"), ("no fading", np.inf, ":")):
             limit = {
                 "elevation_deg": [-90, 90],
                 "bit_error_rate": [float(qam.bit_error_rate(ES_N0_DB, k_db))] * 2,
             }
-            plot.draw(axes, label, limit, color="k", linestyle=dashes, linewidth=1)
-    log_axis(plot.axes[0])
-    plot.axes[0].yaxis.set_major_formatter(lambda value, _: f"1e{round(math.log10(value))}")
-    plot.axes[0].set_ylabel("Bit error rate")
-    plot.legend(3)
+            plot.draw(axes, label, limit, linestyle=dashes, linewidth=1)
     return plot

@@ -17,6 +17,7 @@ from skysounder_apps.reports.campaign.plot import (
     grouped,
     origin,
     points,
+    series,
     unbroken,
 )
 from skysounder_apps.reports.figures import line_style, point_style
@@ -29,7 +30,7 @@ _LEVEL_DEG = 10.0
 _SAME_PUBLISHED_DEG = 4.0
 
 
-def _pairs(result: CampaignResult) -> list[HoverChannel]:
+def sound_pairs(result: CampaignResult) -> list[HoverChannel]:
     """One reading of each hover in which both channels of the pair are sound."""
     found = []
     for hover in grouped(result.readings, lambda r: (r.flight.name, r.place.number)).values():
@@ -48,9 +49,9 @@ def _direction(reading: HoverChannel) -> int:
     return 4 if heading_deg is None or is_overhead(elevation_of(reading)) else round(-heading_deg / 90) % 4
 
 
-def xpd_plot(result: CampaignResult, published: bool) -> Plot | None:
-    """XPD by the transmitter's direction: against elevation, and against range where that was varied."""
-    readings = [reading for reading in _pairs(result) if reading.hover.summary.xpd_db is not None]
+def xpd_plot(result: CampaignResult, published: bool, *, by_group: bool = False) -> Plot | None:
+    """XPD by direction or by group: against elevation, and against range where that was varied."""
+    readings = [reading for reading in sound_pairs(result) if reading.hover.summary.xpd_db is not None]
     if not readings:
         return None
     level = []
@@ -62,44 +63,39 @@ def xpd_plot(result: CampaignResult, published: bool) -> Plot | None:
     panels = {"range_m": level, "elevation_deg": [r for r in readings if id(r) not in taken]}
     panels = {name: group for name, group in panels.items() if group}
     plot = Plot(
-        "xpd",
+        "xpd" + "-by-group" * by_group,
         "Cross-polarisation discrimination: the co-polar power over the cross-polar, each less its "
-        "noise, by the "
-        "direction in which the receiving drone sees the transmitter.",
+        f"noise{', by the direction in which the receiving drone sees the transmitter' * (not by_group)}.",
         1,
         len(panels),
         sharey=True,
+        ylabel="XPD (dB)",
     )
     for axes, (name, group) in zip(plot.axes, panels.items(), strict=True):
-        axes.set_title("In level flight" if name == "range_m" else "By elevation")
-        for direction, own in sorted(grouped(group, _direction).items()):
+        axes.title = "In level flight" if name == "range_m" else "By elevation"
+        axes.set(**{"xlabel": "Range (m)"} if name == "range_m" else elevation_axis(group))
+        joined = line_style if name == "range_m" else point_style
+        directions = [
+            (_DIRECTIONS[way], own, point_style(way) | joined(way) | {"hollow": way == 2})
+            for way, own in sorted(grouped(group, _direction).items())
+        ]
+        for label, own, style in series(group, result.campaign) if by_group else directions:
             own.sort(key=lambda r: getattr(r.place, name))
             columns = {
                 name: [getattr(r.place, name) for r in own],
                 "xpd_db": [r.hover.summary.xpd_db for r in own],
             }
-            style = point_style(direction) | {"markerfacecolor": "none" if direction == 2 else None}
-            if name == "range_m":
-                style |= line_style(direction) | {"linewidth": 0.8}
-            plot.draw(axes, _DIRECTIONS[direction], columns | origin(own), **style)
-        if name == "range_m":
-            axes.set_xlabel("Range (m)")
-        else:
-            elevation_axis(axes, group)
+            plot.draw(axes, label, columns | origin(own), linewidth=0.8, **style)
     if published:
-        plot.axes[0].axhspan(
-            *paper.FLIGHT_XPD_RANGE_DB, color="#e8e8e8", zorder=0, label="published, level flight"
-        )
+        plot.axes[0].guide("y", *paper.FLIGHT_XPD_RANGE_DB, color="#e8e8e8", label="published, level flight")
         plot.keep(plot.axes[0], "published, level flight", {"xpd_db": paper.FLIGHT_XPD_RANGE_DB})
-    plot.axes[0].set_ylabel("XPD (dB)")
-    plot.legend(3)
     return plot
 
 
 def correlation_rows(result: CampaignResult, published: bool) -> list[dict[str, object]]:
     """The mean envelope correlation by antennas, platform and elevation, facing and away."""
     rows = []
-    readings = [reading for reading in _pairs(result) if reading.hover.summary.rho is not None]
+    readings = [reading for reading in sound_pairs(result) if reading.hover.summary.rho is not None]
     for (antennas, platform), group in grouped(
         readings, lambda r: (_antennas(r), platform_of(r.flight))
     ).items():
@@ -144,7 +140,7 @@ def correlation_table(rows: list[dict]) -> Table:
 
 def diversity_plot(result: CampaignResult, published: bool) -> Plot | None:
     """Both gains, for each pair of antennas."""
-    pairs = grouped((reading for reading in _pairs(result) if reading.hover.diversity), _antennas)
+    pairs = grouped((reading for reading in sound_pairs(result) if reading.hover.diversity), _antennas)
     if not pairs:
         return None
     plot = Plot(
@@ -158,24 +154,23 @@ def diversity_plot(result: CampaignResult, published: bool) -> Plot | None:
         1,
         len(pairs),
         sharey=True,
+        ylabel="Diversity gain (dB)",
+        ylim=(0, None),
     )
     for axes, (antennas, group) in zip(plot.axes, pairs.items(), strict=True):
-        axes.set_title(f"Antennas {', '.join(antennas)}")
+        axes.set(title=f"Antennas {', '.join(antennas)}", **elevation_axis(group))
         selection = points(group, "gain_db", lambda r: r.hover.diversity and r.hover.diversity.selection_db)
         combined = points(group, "gain_db", lambda r: r.hover.diversity and r.hover.diversity.mrc_db)
         for columns in (selection, combined):
             del columns["channel"]
             columns["error_db"] = [reading.hover.diversity_error_db for reading in group]
-        bars = {"fmt": "none", "ecolor": point_style(0)["color"], "elinewidth": 0.6}
-        axes.errorbar(selection["elevation_deg"], selection["gain_db"], selection["error_db"], **bars)
-        plot.draw(axes, "selection", selection, **point_style(0))
-        plot.draw(axes, "maximal ratio", combined, markerfacecolor="none", **point_style(3))
+        gain_db, error_db = np.array([selection["gain_db"], selection["error_db"]], float)
+        plot.draw(
+            axes, "selection", selection, low=gain_db - error_db, high=gain_db + error_db, **point_style(0)
+        )
+        plot.draw(axes, "maximal ratio", combined, hollow=True, **point_style(3))
         if published:
             label = "published (a Rayleigh figure)"
-            axes.axhspan(*paper.DIVERSITY_GAIN_RANGE_DB, color="#e8e8e8", zorder=0, label=label)
+            axes.guide("y", *paper.DIVERSITY_GAIN_RANGE_DB, color="#e8e8e8", label=label)
             plot.keep(axes, label, {"gain_db": paper.DIVERSITY_GAIN_RANGE_DB})
-        elevation_axis(axes, group)
-    plot.axes[0].set_ylim(bottom=0)
-    plot.axes[0].set_ylabel("Diversity gain (dB)")
-    plot.legend()
     return plot

@@ -1,17 +1,21 @@
 """A figure that remembers the numbers drawn on it, and the groupings that the campaign's figures share."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
+from skysounder.campaign import Campaign
 from skysounder.campaign.fits import RotationalFit
 from skysounder.campaign.link_ends import is_overhead
 from skysounder.campaign.readings import HoverChannel
 from skysounder.campaign.records import AWAY, FACING, UNKNOWN
 from skysounder.campaign.result import platform_of
-from skysounder_apps.reports.figures import new_figure, point_style
+from skysounder.campaign.tags import group_name
+from skysounder.figures.description import Panel
+from skysounder_apps.reports.figures import Drawn, new_figure, point_style
+from skysounder_apps.reports.page import Report
 
 Item = TypeVar("Item")
 Linked = TypeVar("Linked", HoverChannel, RotationalFit)
@@ -20,46 +24,41 @@ PLATFORMS = {"ground": "ground to drone", "drone": "drone to drone"}
 ELEVATION_LABEL = "Elevation (degrees)"
 PUBLISHED = {"color": "#8a8a8a", "marker": "*", "markersize": 7, "linewidth": 0.8, "linestyle": ":"}
 _SAME_ELEVATION_DEG = 4.0
+# Series of one group share its marker and colour, so they differ in these.
+VARIANTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"hollow": True, "markersize": 7.5},
+    {"alpha": 0.45, "markersize": 7.5, "zorder": 1.5},
+    {"hollow": True, "alpha": 0.6, "markersize": 11},
+)
 
 
 class Plot:
-    """``axes`` is always a flat list. ``name`` is the stem of the figure's files."""
+    """``axes`` are its panels, row by row. ``name`` is the stem of the figure's files."""
 
     def __init__(self, name: str, caption: str, rows: int = 1, columns: int = 1, **options: Any) -> None:
         self.name, self.caption = name, caption
-        self.figure, grid = new_figure(rows, columns, squeeze=False, **options)
-        self.axes = list(grid.flat)
-        self._rows: list[dict[str, Any]] = []
+        self.figure, self.axes = new_figure(rows, columns, **options)
+        self.drawn = Drawn()
 
-    def draw(self, axes: Any, label: str, columns: Mapping[str, Any], **style: Any) -> None:
-        """Plot the second column against the first, and keep all of them for the CSV file."""
-        x, y, *_ = columns.values()
+    def draw(self, axes: Panel, series: str, columns: Mapping[str, Any], **style: Any) -> None:
+        """Plot the second column against the first. The rest show on pointing. All go to the CSV file."""
+        (_, x), (_, y), *notes = columns.items()
         if len(x):
-            axes.plot(np.array(x, dtype=float), np.array(y, dtype=float), label=label, **style)
-            self.keep(axes, label, columns)
+            axes.plot(x, y, **{"label": series, "notes": dict(notes)} | style)
+            self.keep(axes, series, columns)
 
-    def keep(self, axes: Any, label: str, columns: Mapping[str, Any]) -> None:
+    def keep(self, axes: Panel, series: str, columns: Mapping[str, Any]) -> None:
         """Note numbers that were drawn in another way."""
-        head = {"panel": axes.get_title().replace("\n", ", "), "series": label.lstrip("_")}
-        self._rows += [
-            head | dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ]
+        self.drawn.keep(columns, panel=axes.title.replace("\n", ", "), series=series)
 
-    def legend(self, columns: int = 4) -> None:
-        """One legend under all panels, where it hides no point."""
-        entries: dict[str, Any] = {}
-        for axes in self.axes:
-            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
-                entries.setdefault(label, handle)
-        if labels := sorted(entries, key=lambda label: label.startswith("published")):
-            handles = [entries[label] for label in labels]
-            self.figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 
-    @property
-    def data(self) -> dict[str, list[Any]]:
-        """The numbers as columns."""
-        names = dict.fromkeys(name for row in self._rows for name in row)
-        return {name: [row.get(name) for row in self._rows] for name in names}
+def add_plot(report: Report, plot: Plot | None, otherwise: str = "") -> None:
+    """The figure or, if there is none, why."""
+    if plot is not None:
+        report.figure(plot.figure, plot.caption, name=plot.name, data=plot.drawn)
+    elif otherwise:
+        report.paragraph(otherwise)
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> dict[Any, list[Item]]:
@@ -100,22 +99,46 @@ def origin(readings: list[HoverChannel]) -> dict[str, Any]:
         "flight": [r.flight.name for r in readings],
         "hover": [r.place.number for r in readings],
         "channel": [r.channel for r in readings],
-    }
+        "flags": [flags_of(r) for r in readings],
+    } | (
+        {"tags": [group_name(r.flight.tags, r.flight.tags) for r in readings]}
+        if any(r.flight.tags for r in readings)
+        else {}
+    )
 
 
-def series(readings: Iterable[HoverChannel]) -> list[tuple[str, list[HoverChannel], dict[str, Any]]]:
-    """Label, readings and style for each platform and orientation. Facing is filled, and away is open."""
+def flags_of(reading: HoverChannel) -> list[str]:
+    """The channel's own, and those of its hover that are not just another channel's."""
+    others = {flag for channel in reading.hover.summary.channels for flag in channel.flags}
+    return [flag for flag in reading.hover.flags if flag in reading.values.flags or flag not in others]
+
+
+def series(
+    readings: Iterable[HoverChannel], campaign: Campaign
+) -> list[tuple[str, list[HoverChannel], dict[str, Any]]]:
+    """Label, readings and style for each group, platform and orientation. Facing is filled, away is open."""
+    groups = list(campaign.groups)
+    kinds = [(group, platform) for group in groups or [""] for platform in PLATFORMS]
+    flown = {(group_name(f.tags, campaign.group_by), platform_of(f)) for f in campaign.flights}
+    platforms = {platform for _, platform in flown}
+
+    def key(r: HoverChannel) -> tuple[int, str]:
+        kind = group_name(r.flight.tags, campaign.group_by), platform_of(r.flight)
+        return kinds.index(kind), r.place.orientation
+
     found = []
-    for (platform, way), group in grouped(
-        readings, lambda r: (platform_of(r.flight), r.place.orientation)
-    ).items():
-        style = point_style(list(PLATFORMS).index(platform))
-        if way == AWAY:
-            style |= {"markerfacecolor": "none", "markersize": 7.5}
-        elif way != FACING:
-            style["marker"] = "+" if platform == "ground" else "x"
-        found.append((f"{PLATFORMS[platform]}, {'no heading' if way == UNKNOWN else way}", group, style))
-    return sorted(found, key=lambda entry: entry[0], reverse=True)
+    for (kind, way), own in sorted(
+        grouped(readings, key).items(), key=lambda e: (e[0][0], e[0][1] != FACING)
+    ):
+        group, platform = kinds[kind]
+        index = groups.index(group) if groups else kind
+        is_second = bool(groups) and platform == "drone" and (group, "ground") in flown
+        style = point_style(index) | VARIANTS[2 * is_second + (way == AWAY)]
+        if way not in (FACING, AWAY):
+            style["marker"] = "+x2"[index % 3]
+        words = [group, PLATFORMS[platform] * (len(platforms) > 1 or not group)]
+        found.append((", ".join(filter(None, [*words, "no heading" if way == UNKNOWN else way])), own, style))
+    return found
 
 
 def by_link(items: Iterable[Linked]) -> dict[str, list[Linked]]:
@@ -132,7 +155,6 @@ def usual_range_m(readings: Iterable[HoverChannel]) -> float:
 
 def shortened(name: str, most: int) -> str:
     """A name that fits a label. It keeps its end, where names often differ."""
-    name = name.lstrip("_")  # which would hide it from a legend
     return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - (most + 1) // 2 :]}"
 
 
@@ -141,32 +163,32 @@ def unbroken(text: str) -> str:
     return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def elevation_axis(axes: Any, readings: Iterable[HoverChannel]) -> None:
+def elevation_axis(readings: Iterable[HoverChannel]) -> dict[str, Any]:
     """The same span of elevation in every figure, unless the receiver was the lower end."""
-    axes.set_xlabel(ELEVATION_LABEL)
     lowest = min(0.0, *map(elevation_of, readings))
-    axes.set_xticks(range(-90, 91, 15 if lowest > -30 else 30))
-    axes.set_xlim(lowest - 4, 94)
+    ticks = [tick for tick in range(-90, 91, 15 if lowest > -30 else 30) if tick > lowest - 4]
+    return {"xlabel": ELEVATION_LABEL, "xticks": ticks, "xlim": (lowest - 4, 94)}
 
 
-def link_panels(
-    name: str,
-    caption: str,
+def link_panels(name: str, caption: str, links: Collection[str], **each: Any) -> Plot:
+    """A panel for each link, side by side."""
+    plot = Plot(name, caption, 1, len(links), sharex=True, sharey=True, **each)
+    for axes, link in zip(plot.axes, links, strict=True):
+        axes.title = f"{link} link"
+    return plot
+
+
+def against_elevation(
+    plot: Plot,
+    campaign: Campaign,
     readings: list[HoverChannel],
     column: str,
     value: Callable[[HoverChannel], Any],
     raw: str | None = None,
-) -> Plot:
-    """A value against elevation, with a panel for each link of ``by_link``.
-
-    The CSV file also gets the field ``raw`` of each summary.
-    """
-    links = by_link(readings)
-    plot = Plot(name, caption, 1, len(links), sharey=True, height_in=3.4)
-    for axes, (link, own) in zip(plot.axes, links.items(), strict=True):
-        axes.set_title(f"{link} link")
-        for label, group, style in series(own):
+) -> None:
+    """Draw a value in `link_panels`. The CSV file also gets the field ``raw`` of each summary."""
+    for axes, own in zip(plot.axes, by_link(readings).values(), strict=True):
+        for label, group, style in series(own, campaign):
             also = {raw: [getattr(reading.values, raw) for reading in group]} if raw else {}
             plot.draw(axes, label, points(group, column, value) | also, **style)
-        elevation_axis(axes, readings)
-    return plot
+        axes.set(**elevation_axis(readings))

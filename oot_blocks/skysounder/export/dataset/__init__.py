@@ -1,0 +1,1 @@
+"""A folder to publish, from which the results can be made again."""
