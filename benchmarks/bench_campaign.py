@@ -62,7 +62,7 @@ def _write(folder: Path, hovers: int) -> Path:
 
 def _measure(command: str, folder: Path) -> dict[str, float]:
     """The whole command in a new process, start-up included; and its second run there, without start-up."""
-    source = ["campaign.yaml", "--fresh"] if command == "campaign" else ["capture.sigmf-collection"]
+    source = ["campaign.yaml", "--fresh"] if command != "analyze" else ["capture.sigmf-collection"]
     arguments = [command, str(folder / source[0]), *source[1:], "--out", str(folder / command)]
     began = time.perf_counter()
     output = subprocess.check_output([sys.executable, "-m", __name__, *arguments], text=True)
@@ -70,7 +70,7 @@ def _measure(command: str, folder: Path) -> dict[str, float]:
     return figures | {"whole_s": time.perf_counter() - began - figures["warm_s"]}
 
 
-def _best(*jobs: tuple[str, Path]) -> list[dict[str, float]]:
+def best_of(*jobs: tuple[str, Path]) -> list[dict[str, float]]:
     """Each job's lowest figures. The jobs take turns, so that other load on the machine meets them alike."""
     rounds = [[_measure(*job) for job in jobs] for _ in range(_TRIES)]
     return [{name: min(run[name] for run in runs) for name in runs[0]} for runs in zip(*rounds, strict=True)]
@@ -83,8 +83,12 @@ def _timed_child(arguments: list[str]) -> None:
         began = time.perf_counter()
         assert main([*arguments, "--no-report", "--json"]) == 0
     warm_s = time.perf_counter() - began
-    peak_kb = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
-    print(json.dumps({"warm_s": warm_s, "peak_mb": int(peak_kb) * 1024 / 1e6}))
+    print(json.dumps({"warm_s": warm_s, "peak_mb": peak_mb()}))
+
+
+def peak_mb() -> float:
+    """The most memory that this process has held."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 def _clock_trials(**channel: float) -> np.ndarray:
@@ -104,7 +108,7 @@ def run() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as scratch:
         hour = _write(Path(scratch, "hour"), HOVERS_AN_HOUR)
         short = _write(Path(scratch, "short"), HOVERS_AN_HOUR // 10)
-        analyze, campaign, tenth = _best(("analyze", hour), ("campaign", hour), ("campaign", short))
+        analyze, campaign, tenth = best_of(("analyze", hour), ("campaign", hour), ("campaign", short))
         summary = json.loads((hour / "campaign/summary.json").read_text())
         yield Result("hovers found in an hour", summary["hovers"], "", HOVERS_AN_HOUR, HOVERS_AN_HOUR)
         yield Result("analyze, an hour of two channels", analyze["whole_s"], "s")

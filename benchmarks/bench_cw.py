@@ -65,7 +65,21 @@ def _read_rate(path: Path) -> float:
 
 
 def _analyze(kernel: str, path: Path, *flags: str) -> dict[str, float]:
-    command = [sys.executable, "-m", __name__, str(path), "--out", str(path.with_suffix(".out")), *flags]
+    return timed_command("analyze", path, *flags, kernel=kernel)
+
+
+def timed_command(name: str, path: Path, *flags: str, kernel: str = "") -> dict[str, float]:
+    """Its seconds, start-up and peak memory, in a process of its own."""
+    command = [
+        sys.executable,
+        "-m",
+        __name__,
+        name,
+        str(path),
+        "--out",
+        str(path.with_suffix(".out")),
+        *flags,
+    ]
     output = subprocess.check_output(command, env={**os.environ, "SKYSOUNDER_KERNEL": kernel}, text=True)
     return json.loads(output.splitlines()[-1])
 
@@ -74,9 +88,10 @@ def _timed_child(arguments: list[str]) -> None:
     from skysounder_apps.cli import main
 
     launched = time.perf_counter()
-    main(["analyze", *arguments, "--json", "--duration", "1", "--no-report"])  # start-up, left out
+    part_s = "1" if arguments[0] == "analyze" else "0.001"
+    main([*arguments, "--json", "--duration", part_s, "--no-report"])  # start-up, left out
     began = time.perf_counter()
-    assert main(["analyze", *arguments, "--json"]) == 0
+    assert main([*arguments, "--json"]) == 0
     seconds = time.perf_counter() - began
     # The high-water mark counts mapped pages, and unlike getrusage's it is not inherited from the parent.
     peak_kb = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]

@@ -1,122 +1,124 @@
-"""CPU share of the whole receive graph at 2 x 1.024 MS/s, on the NumPy path that the radio has.
+"""What `capture` costs at 2 x 1.024 MS/s through the real UHD, and whether each USRP starts whole.
 
-It is ``capture`` as it flies: front end, recorder with its hashes and syncs, metrics, CSV and status line.
-GNU Radio's C++ blocks stand in for UHD and play a tone with K = 10 dB. Their threads are left out of the
-figure, as is start-up.
+The radio is a virtual B210, and the estimators are on the NumPy path that an E312 has. A figure is the CPU
+time of every thread of both processes, the virtual radio's included, without start-up. The bare graph is GNU
+Radio's own source, mixers and file sinks.
 """
 
-import os
-import subprocess
-import sys
+import json
+import statistics
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from types import SimpleNamespace
-
-import numpy as np
 
 from benchmarks import Result
+from tests.bridge.peers import free_endpoint
+from tests.radio import guard, runs  # noqa: F401
+from tests.radio.virtual import USRPS, VirtualRadio
 
-PACKET = 2000
-_LOOP_S = 3
-_RADIO_THREADS = ("vector_source", "stream_mux", "throttle")
+_SPAN_S, _ROUNDS, _STARTS = 8.0, 3, 20
+_BARE = """
+import sys
+from gnuradio import blocks, filter, gr, uhd
+from skysounder.hardware.plan import ReceivePlan
+folder, batched, plan, graph = sys.argv[1], sys.argv[2] == "True", ReceivePlan(1.024e6, 32e3), gr.top_block()
+radio = uhd.usrp_source("type=b200,master_clock_rate=16384000", uhd.stream_args("fc32", channels=[0, 1]))
+radio.set_samp_rate(1.024e6)
+radio.set_recv_timeout(0.5, not batched)
+for channel in (0, 1):
+    radio.set_center_freq(2.5e9 - plan.offset_hz, channel)
+    if batched:
+        radio.set_max_noutput_items(96_000)
+        radio.set_min_output_buffer(channel, 512_000)
+    mixer = filter.freq_xlating_fir_filter_ccf(32, plan.taps().tolist(), plan.offset_hz, 1.024e6)
+    graph.connect((radio, channel), mixer, blocks.file_sink(8, f"{folder}/capture-ch{channel}.sigmf-data"))
+graph.run()
+"""
+_WITHOUT_THREAD_STATE = """
+from types import SimpleNamespace
+from skysounder.hardware import gateway
+idle = SimpleNamespace(PyGILState_Ensure=lambda: 0, PyGILState_Release=lambda _: None)
+gateway.ctypes = SimpleNamespace(pythonapi=idle)
+from skysounder_apps.cli import run
+run()
+"""
+_START_AGAIN = """
+import json, sys, time
+from skysounder.radio import ReceiverSettings, capture
+for number in range(int(sys.argv[3])):
+    settings = ReceiverSettings(device_args=sys.argv[2], time_source="host")
+    result = capture(settings, f"{sys.argv[1]}/{number}", duration_s=0.5)
+    print(json.dumps([result.gaps + len(result.problems), result.summary.start_utc_ns / 1e9]))
+"""
 
 
-def _radio(settings, paced):
-    """A source of two channels that needs no Python while it runs."""
-    from gnuradio import blocks, gr
-
-    from skysounder.blocks._runtime import tags
-    from skysounder.hardware.plan import ReceivePlan
-    from skysounder.simulation.rician import Link, RicianChannel
-
-    rate_hz, size = settings.radio_rate_hz, gr.sizeof_gr_complex
-    plan = ReceivePlan(rate_hz, settings.sample_rate_hz)
-    faded = RicianChannel(plan.sample_rate_hz, Link()).tone(round(_LOOP_S * plan.sample_rate_hz))
-    signal = np.repeat(faded, plan.decimation, axis=1)
-    signal *= np.exp(2j * np.pi * plan.offset_hz / rate_hz * np.arange(signal.shape[1]))
-    start = gr.tag_utils.python_to_tag((0, tags.RX_TIME, tags.time_value(time.time_ns())))
-    radio = gr.hier_block2("radio", gr.io_signature(0, 0, 0), gr.io_signature(2, 2, size))
-    loops = [blocks.vector_source_c(channel, True) for channel in signal]
-    first = blocks.stream_mux(size, [PACKET, 2**31 - 1])
-    radio.connect(blocks.vector_source_c(np.zeros(PACKET), False, 1, [start]), (first, 0))
-    radio.connect(loops[0], (first, 1))
-    for block in loops:
-        block.set_min_output_buffer(0, 2**20)
-    if paced:
-        throttle = blocks.throttle(size, rate_hz)
-        throttle.set_max_noutput_items(PACKET)
-        radio.connect(first, throttle, (radio, 0))
-    else:
-        radio.connect(first, (radio, 0))
-    radio.connect(loops[1], (radio, 1))
-    return radio
-
-
-def _graph_cpu_s() -> float:
-    radio_ns = sum(
-        int((task / "schedstat").read_text().split()[0])
-        for task in Path("/proc/self/task").iterdir()
-        if (task / "comm").read_text().startswith(_RADIO_THREADS)
-    )
-    return time.process_time() - radio_ns / 1e9
+def _cpu_s(pid: int, with_source: bool) -> float:
+    """Of this process and those that it started."""
+    tasks = list(Path(f"/proc/{pid}/task").iterdir())
+    tasks = [
+        task for task in tasks if with_source or not (task / "comm").read_text().startswith("usrp_source")
+    ]
+    children = [int(child) for task in tasks for child in (task / "children").read_text().split()]
+    own_ns = sum(int((task / "schedstat").read_text().split()[0]) for task in tasks)
+    return own_ns / 1e9 + sum(_cpu_s(child, with_source) for child in children)
 
 
 def _share_percent(
-    paced: bool, duration_s: float, each_window: bool = False, thread_state: bool = True
+    *flags: str, bare: bool = False, batched: bool = False, thread_state: bool = True
 ) -> float:
-    import pytest
-
-    from skysounder.dsp import kernel_name
-    from skysounder.hardware import device
-    from skysounder.radio import ReceiverSettings, capture, graph
-    from skysounder_apps.commands.capture import status_line
-    from tests.radio.standin import Rig, install
-
-    assert kernel_name() == "numpy"
-    patch, settings, readings = pytest.MonkeyPatch(), ReceiverSettings(time_source="host"), []
-    if each_window:
-        patch.setattr(graph, "_GATHER_S", 0.0)
-    if not thread_state:
-        idle = SimpleNamespace(PyGILState_Ensure=lambda: 0, PyGILState_Release=lambda _: None)
-        patch.setattr("skysounder.blocks._runtime.base.ctypes", SimpleNamespace(pythonapi=idle))
-    install(patch, Rig(paced=paced))
-    _, facts = device.open_receiver(settings)
-    patch.setattr(device, "open_receiver", lambda _: (_radio(settings, paced), facts))
-
-    def read(status) -> None:
-        status_line(status)
-        if len(readings) < 2 and status.recorded_s > (0.1, 0.8)[len(readings)] * duration_s:
-            readings.append((status.recorded_s, _graph_cpu_s()))
-
-    with tempfile.TemporaryDirectory() as out:
-        result = capture(settings, out, duration_s=duration_s, on_status=read)
-    assert result.ended == "duration" and not result.dropped_windows, result.document["capture"]
-    (first_s, first_cpu_s), (last_s, last_cpu_s) = readings
-    return 100 * (last_cpu_s - first_cpu_s) / (last_s - first_s)
+    with_source = bare or bool(flags)  # only the ratio needs it
+    with tempfile.TemporaryDirectory() as folder:
+        radio, out = VirtualRadio("b210", folder), Path(folder, "out")
+        radio.environment["OPENBLAS_NUM_THREADS"] = "1"
+        out.mkdir()
+        capture = ("capture", "--source", "uhd", "--device-args", "type=b200", "--out", out, *flags)
+        ours = ("-m", "skysounder_apps") if thread_state else ("-c", _WITHOUT_THREAD_STATE)
+        with radio.start_python(*(("-c", _BARE, out, batched) if bare else (*ours, *capture))) as process:
+            try:
+                runs.wait_until(lambda: runs.samples_on_disk(out) > 48_000)
+                first_s, first_cpu_s = time.monotonic(), _cpu_s(process.pid, with_source)
+                time.sleep(_SPAN_S)
+                assert not radio.logged("lost")
+                return 100 * (_cpu_s(process.pid, with_source) - first_cpu_s) / (time.monotonic() - first_s)
+            finally:
+                process.terminate()
+                process.communicate()
 
 
-def _in_child(paced: bool, duration_s: float, **options: bool) -> float:
-    call = f"f({paced}, {duration_s}, **{options})"
-    script = f"from benchmarks.bench_radio import _share_percent as f; print({call})"
-    environment = {**os.environ, "SKYSOUNDER_KERNEL": "numpy", "OPENBLAS_NUM_THREADS": "1"}
-    environment["GR_CONF_LOG_LOG_LEVEL"] = "warn"
-    root = Path(__file__).parent.parent
-    return float(subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=root))
+def _starts(model: str) -> tuple[int, float]:
+    """How many starts were whole, with the model's own buffer, and the worst error of their dates."""
+    with tempfile.TemporaryDirectory() as folder:
+        radio = VirtualRadio(model, folder, buffer_s=None)
+        code, out, err = radio.run_python("-c", _START_AGAIN, folder, USRPS[model], _STARTS)
+        assert code == 0, err
+        faults, dates_s = zip(*map(json.loads, out.splitlines()), strict=True)
+        errors_s = [ours - true for ours, true in zip(dates_s, radio.logged("start_utc_s"), strict=True)]
+        return faults.count(0), max(map(abs, errors_s))
 
 
 def run() -> Iterator[Result]:
-    yield Result("receive graph, unpaced", _in_child(False, 400), "% core", at_most=2)
-    yield Result(
-        f"receive graph, paced in packets of {PACKET} samples", _in_child(True, 25), "% core", at_most=6
+    kinds = (
+        lambda: _share_percent(bare=True),
+        lambda: _share_percent("--publish", free_endpoint()),
+        _share_percent,
+        lambda: _share_percent(bare=True, batched=True),
+        lambda: _share_percent(thread_state=False),
     )
+    rounds = [[kind() for kind in kinds] for _ in range(_ROUNDS)]
+    bare, published, plain, batched, stateless = map(statistics.median, zip(*rounds, strict=True))
+    yield Result("the bare graph: source, C++ decimators and file sinks", bare, "% core")
+    yield Result("capture --publish", published, "% core")
+    yield Result("  over the bare graph", published / bare, "x", at_most=1.5)
+    yield Result("  over a bare graph that also takes 94 ms in one call", published / batched, "x")
     yield Result(
-        "  measuring each window at once, as --publish needs", _in_child(True, 25, each_window=True), "% core"
+        "capture without --publish, less the thread that plays the radio", plain, "% core", at_most=6
     )
     # The blocks' one ctypes call stays only for as long as it pays.
-    rounds = [[_in_child(True, 10, thread_state=kept) for kept in (False, True)] for _ in range(3)]
-    without, kept = np.median(rounds, axis=0)
     yield Result(
-        "  without keeping the blocks' thread state, over with it", without / kept, "x", at_least=1.05
+        "  without keeping the blocks' thread state, over with it", stateless / plain, "x", at_least=1.05
     )
+    for model in ("e312", "b210", "b205mini", "x310"):
+        whole, error_s = _starts(model)
+        yield Result(f"{model}: starts without a gap, of {_STARTS}", whole, "", at_least=_STARTS)
+        yield Result("  worst error of their dates", 1e3 * error_s, "ms", at_most=2000)

@@ -1,6 +1,7 @@
-"""Shared fixtures. In CI a test that needs GNU Radio or the real files fails where it would be skipped."""
+"""Shared fixtures. In CI a test that fails where it would be skipped for want of something."""
 
 import importlib.util
+import itertools
 import json
 import os
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from hypothesis import settings
 
 import tests.radio.guard  # noqa: F401  (no test may reach a real radio)
 from skysounder_apps.cli import main
+from tests.radio.virtual import UnavailableError, VirtualRadio
 
 ROOT = Path(__file__).resolve().parent.parent
 IN_CI = os.environ.get("CI", "").lower() not in ("", "0", "false")
@@ -55,6 +57,27 @@ class Outcome:
         lines = [line for line in self.err.splitlines() if not line.startswith("warning: ")]
         assert (self.code, self.out, len(lines)) == (2, "", 1), self
         return lines[0]
+
+
+@pytest.fixture
+def virtual(tmp_path):
+    """A virtual radio under the real driver: virtual("b210", gps=1).cli("doctor", ...).json"""
+    numbers = itertools.count()
+
+    class Radio(VirtualRadio):
+        def cli(self, *argv, **options):
+            code, out, err = self.run(*argv, **options)
+            lines = err.splitlines(keepends=True)
+            return Outcome(code, out, "".join(line for line in lines if not line.startswith("[INFO]")))
+
+    def make(model, **scene):
+        (folder := tmp_path / f"radio{next(numbers)}").mkdir()
+        try:
+            return Radio(model, folder, **scene)
+        except UnavailableError as error:
+            missing(str(error))
+
+    return make
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ Files appear only when a run has succeeded, so a failed run leaves earlier ones 
 replaces only its own results, and never writes to a folder that another run is using.
 """
 
+import csv
 import errno
 import json
 import os
@@ -12,8 +13,8 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -23,16 +24,26 @@ from skysounder.errors import InputError
 from skysounder_apps.terminal import TextTable, emit, print_table, say
 
 EXIT_BAD_INPUT = 2
+# A report lists its files, so that the next run removes those and none of the user's own.
+LISTINGS = {"figure": "figures/figures.csv", "table": "tables/tables.csv"}
 _MAX_HEADER_BYTES = 4096
 _SUMMARY = "summary.json"
 # The commands that write a summary, each with the table that it always writes beside it.
 _TABLES = {
     "analyze": ["windows.csv"],
     "campaign": ["hovers.csv"],
+    "multipath": ["snapshots.csv", "paths.csv"],
     "pathloss": ["points.csv"],
+    "plan": ["budget.csv"],
+    "survey": ["points.csv"],
     **{name: [] for name in ("chamber", "hover-loss", "outage", "select")},
 }
-_COMMAND_OF_FORMAT = {"summary": "analyze", "campaign-summary": "campaign", "selection": "select"}
+_COMMAND_OF_FORMAT = {
+    "summary": "analyze",
+    "campaign-summary": "campaign",
+    "plan-summary": "plan",
+    "selection": "select",
+}
 # What a run that failed leaves on purpose, without a summary.
 _OF_FAILED_RUNS = ("refused-clock.png",)
 _SCRATCH_PREFIX = ".skysounder-"
@@ -81,6 +92,22 @@ def summary_in(folder: Path) -> dict[str, Any]:
         return {}
 
 
+def earlier_report(out: Path) -> list[str]:
+    """The files of the last report, which would contradict a new run."""
+    names = ["report.html"]
+    for kind, name in LISTINGS.items():
+        listing = out / name
+        with suppress(OSError, csv.Error, KeyError):
+            rows = csv.DictReader(listing.read_text("utf-8", errors="replace").splitlines(keepends=True))
+            # Version 1.0 listed no formats.
+            ours = {
+                f"{r[kind]}.{end}" for r in rows for end in (r.get("formats") or "csv|pdf|png").split("|")
+            }
+            found = [file for file in listing.parent.iterdir() if file.name in ours]
+            names += [name, *(file.relative_to(out).as_posix() for file in found)]
+    return names
+
+
 def _maker(folder: Path) -> str | None:
     """The command whose results are in ``folder``."""
     if (folder / "demo.json").is_file():
@@ -94,7 +121,8 @@ def _maker(folder: Path) -> str | None:
 def _refuse_to_replace(out: Path, names: Iterable[str | Path], command: str | None) -> None:
     """Refuse if one of these files exists, and ``command`` did not write it."""
     found = next((out / name for name in names if os.path.lexists(out / name)), None)
-    if found and ((maker := _maker(out)) is None or maker != command):
+    # A controller's results are its tables, and other commands have always been able to write beside them.
+    if found and (maker := _maker(out)) != "controller" and (maker is None or maker != command):
         whose = "is not from an earlier run of this command"
         if maker not in (None, "simulate"):
             whose = f"is a result of 'skysounder {maker}'"
@@ -102,6 +130,14 @@ def _refuse_to_replace(out: Path, names: Iterable[str | Path], command: str | No
             f"{found}: {whose}, and the results would replace it",
             remedy=f"give another folder to --out, such as {out / (command or 'results')}",
         )
+
+
+def holds_other_results(out: Path, command: str) -> bool:
+    """Whether a summary, a report or figures in ``out`` are not those of ``command``."""
+    return (
+        any(os.path.lexists(out / name) for name in (_SUMMARY, "report.html", "figures"))
+        and _maker(out) != command
+    )
 
 
 def refuse_foreign_results(out: Path, command: str | None) -> None:
@@ -174,11 +210,22 @@ def _removed_if_killed(scratch: Path) -> Iterator[None]:
         signal.signal(number, signal.SIG_DFL)
         signal.raise_signal(number)
 
+    with _on_kill(die):
+        yield
+
+
+def interrupted_if_killed() -> AbstractContextManager[None]:
+    """``kill`` and a closed terminal act as Ctrl-C does, for work that clears up after itself."""
+    return _on_kill(signal.default_int_handler)
+
+
+@contextmanager
+def _on_kill(handler: Callable[[int, Any], object]) -> Iterator[None]:
     with ExitStack() as stack:
         for name in ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ():
             number = getattr(signal, name, None)
             if number is not None and signal.getsignal(number) == signal.SIG_DFL:
-                stack.callback(signal.signal, number, signal.signal(number, die))
+                stack.callback(signal.signal, number, signal.signal(number, handler))
         yield
 
 
@@ -193,6 +240,8 @@ def _other_input(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
 
     if not (old and new):
         return None
+    if differs("format") and old["format"].startswith("skysounder-controller/"):
+        return "a controller's run, but not its tables"
     if differs("source"):
         return f"another recording ({old.get('source')})"
     # Recordings in different folders often share a name. Another part of one recording is no news.

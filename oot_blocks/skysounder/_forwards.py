@@ -14,7 +14,7 @@ FORWARDS = {
     "blocks.channel": "blocks.rician_channel",
     "blocks.clock": "blocks._runtime.stream_clock",
     "blocks.csv_rows": "blocks.csv_sink",
-    "blocks.downconverter": "blocks._runtime.downconverter",
+    "blocks.downconverter": "hardware.downconverter",
     "blocks.flag_runs": "blocks._runtime.flag_runs",
     "blocks.hierarchy": "blocks._runtime.hierarchy",
     "blocks.link_models": "blocks",

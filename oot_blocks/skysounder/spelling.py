@@ -19,6 +19,11 @@ def option(flag: str, value: str = "") -> str:
     return _speller.get()(flag, value)
 
 
+def named_option(flag: str) -> str:
+    """`option`, inside a sentence."""
+    return option(flag).rstrip(":")
+
+
 @contextmanager
 def spelled_by(speller: Speller) -> Iterator[None]:
     """Have the readers inside this block name their settings through ``speller``."""

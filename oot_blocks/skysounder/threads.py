@@ -1,9 +1,11 @@
 """Work ahead on the other cores, in order and in bounded memory."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext, suppress
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -14,6 +16,16 @@ Result = TypeVar("Result")
 def usable_cores() -> int:
     """How many this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's own threads would fight ours for the cores. The setting is global, so no worker changes it."""
+    if threading.current_thread() is threading.main_thread():
+        with suppress(ImportError):  # a radio lacks it
+            from threadpoolctl import threadpool_limits
+
+            return threadpool_limits(1, "blas")
+    return nullcontext()
 
 
 def map_ahead(
@@ -27,7 +39,7 @@ def map_ahead(
         yield from map(work, items)
         return
     waiting: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         for item in items:
             waiting.append(pool.submit(copy_context().run, work, item))  # it says how to spell remedies
             if len(waiting) > threads:

@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -106,6 +107,8 @@ def csv_cell(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, int):
         return str(value)
+    if isinstance(value, Decimal):  # for a latitude, which seven digits would round to a metre
+        return f"{value:f}"
     if isinstance(value, float):
         exponent = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
         if exponent < -5:

@@ -144,6 +144,7 @@ def test_other_matlab_formats_are_named(tmp_path):
 
 
 @any_file
+@pytest.mark.slow
 def test_a_long_array_is_read_anywhere_by_threads_and_processes_in_little_memory(tmp_path, name):
     x = np.tile(noise(1, 1009)[0], 4000) + np.arange(4000, dtype=np.float32).repeat(1009)
     path, starts = save(tmp_path, name, x=x), np.random.default_rng(0).integers(0, len(x), 30).tolist()

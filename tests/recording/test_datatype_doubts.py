@@ -59,6 +59,7 @@ def cautions(folder, content, datatype):
 
 
 @pytest.mark.parametrize("datatype", STORED)
+@pytest.mark.slow
 def test_no_false_alarm(tmp_path, datatype):
     assert [name for name, x in HONEST.items() if cautions(tmp_path, stored(x, datatype), datatype)] == []
 
@@ -68,6 +69,7 @@ def test_no_false_alarm(tmp_path, datatype):
     [("ci16_le", *form) for form in ((12, 1), (12, 16), (14, 1), (15, 1), (8, 1), (8, 256))]
     + [("ci32_le", 24, 1)],
 )
+@pytest.mark.slow
 def test_no_false_alarm_where_fewer_bits_are_used(tmp_path, datatype, bits, shift):
     assert [
         n for n, x in HONEST.items() if cautions(tmp_path, stored(x, datatype, bits, shift), datatype)

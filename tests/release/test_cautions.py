@@ -21,6 +21,7 @@ from tests.bridge.peers import ANY_PORT, free_endpoint
 from tests.conftest import ROOT
 from tests.release import surface
 from tests.rig.bench import RATE_HZ, record, tones
+from tests.survey.routes import along, write_table
 
 EXAMPLES = ROOT / "examples"
 # `campaign` and `transmit` are tested beside their fixtures.
@@ -35,26 +36,33 @@ RUNS = {
     "controller": "controller --out {out} --max-sweeps 1 --publish {any} --subscribe {free}",
     "demo": "demo --out {out} --no-campaign",
     "doctor": "doctor",
+    "export": "export {examples}/../tests/fixtures/formats/campaign-summary-1 --to mat --out {out}",
     "hover-loss": "hover-loss --hover gps --distance-m 200",
     "keys": "keys --out {out}",
     "log": "log {examples}/sweep-log.csv",
     "monitor": "monitor --subscribe {free} --duration 0.05",
+    "multipath": "multipath {tone} --length 101",
     "outage": "outage --link u2u --elements 11 --sigma-mrad 20 --snr-db 0 --k-db 60",
     "pathloss": "pathloss {examples}/pathloss.csv",
     "pathloss model": "pathloss --model a2a-ci --distance-m 5000",
     "pathloss list": "pathloss --model list",
+    "plan": "plan hovers --transmitter -33.9 -70.7 2 --autopilot px4 --out {out}",
     "preflight": "preflight {tone} --flight-s 1",
     "repair": "repair {tone}",
     "select": "select {examples}/sweep.csv --distance-m 6",
+    "survey": "survey {levels} --transmitter -33.9 -70.7 2 --out {out} --no-report",
     "simulate": "simulate --out {out} --duration 0.1 --datatype ci16_le --level-dbfs -80",
 }
 EXPECTED = {
     "analyze several": "tone_at_dc",
     "hover-loss": "oxygen",
+    "multipath": "no_tone",
     "outage": "m_limited",
     "pathloss model": "extrapolated",
+    "plan": "receiver_assumed",
     "preflight": "check_warns",
     "simulate": "quantised",
+    "survey": "few_points",
 }
 
 
@@ -67,10 +75,14 @@ def case(name):
 
 
 @pytest.mark.parametrize("name", [case(name) for name in RUNS])
+@pytest.mark.slow
 def test_every_json_result_lists_its_cautions(cli, tmp_path, name):
     places = {
         "tone": record(tmp_path / "tone", tones([-20, -26])),
         "other": record(tmp_path / "other", tones([-20, -26], offset_hz=0)),
+        "levels": write_table(
+            tmp_path / "levels.csv", *along([(9, 0, 9), (29, 0, 9)]), level_db=[4, 3, 2, 1]
+        ),
         "out": tmp_path / "out",
         "examples": EXAMPLES,
         "any": ANY_PORT,
@@ -99,6 +111,7 @@ def test_the_manual_explains_every_code():
 
 @pytest.mark.gnuradio
 @pytest.mark.parametrize("kind", ["raw", "simulated", "with its radio named"])
+@pytest.mark.slow
 def test_a_tone_at_0_hz_is_doubted_alike_by_analyze_and_capture(cli, tmp_path, kind):
     source, flags = tmp_path / "in", ()
     if kind == "raw":

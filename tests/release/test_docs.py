@@ -23,7 +23,8 @@ def runnable(page):
 
 def case(page):
     needs = any(NEEDS_GNU_RADIO.search(code) for _, code in runnable(page))
-    return pytest.param(page, id=page.name, marks=[pytest.mark.gnuradio] * needs)
+    marks = [pytest.mark.gnuradio] * needs + [pytest.mark.slow] * (page.name != "README.md")
+    return pytest.param(page, id=page.name, marks=marks)
 
 
 @pytest.mark.parametrize("page", [case(page) for page in PAGES if runnable(page)])

@@ -7,9 +7,10 @@ import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
+from matplotlib.figure import Figure
 
 from skysounder.cautions import collecting
-from skysounder_apps.reports import fonts
+from skysounder.figures import draw_figure, fonts
 from skysounder_apps.reports.figures import new_figure
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import print_table
@@ -51,16 +52,19 @@ def machine_fonts(tmp_path, monkeypatch):
     ids=range(3),
 )
 def test_a_label_gets_a_font_or_is_spelled_out(machine_fonts, tmp_path, label, drawn, codes):
-    figure, axes = new_figure()
-    axes.plot([0, 1], label=label)
-    axes.set_xticks([0, 1], [label, "other"])
-    legend, report = axes.legend(), Report(label, figure_dir=tmp_path)
+    chart, (panel,) = new_figure(xticks=[0, 1], xnames=[label, "other"])
+    panel.plot([0, 1], [0, 1], label=label)
+    report, axes = Report(label, "", tmp_path, None, simulated=False), Figure().subplots()
     with collecting() as cautions, warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # matplotlib warns of each box
-        report.figure(figure, label, name="figure")
-        figure.savefig(io.BytesIO(), format="png")
-    report.write(tmp_path / "report.html")
-    assert [legend.get_texts()[0].get_text(), axes.get_xticklabels()[0].get_text()] == [drawn, drawn]
+        report.figure(chart, label, name="figure", data={})
+        report.finish({})
+        draw_figure(tmp_path, "figure", axes)
+        axes.figure.savefig(io.BytesIO(), format="png")
+    assert [axes.get_legend().get_texts()[0].get_text(), axes.get_xticklabels()[0].get_text()] == [
+        drawn,
+        drawn,
+    ]
     assert [caution.code for caution in cautions] == codes
     assert ("font_missing" in (tmp_path / "report.html").read_text(encoding="utf-8")) == bool(codes)
 

@@ -102,6 +102,7 @@ def test_a_user_s_own_file_is_not_replaced(run, tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["analyze", "chamber", "pathloss", "select", "hover-loss", "outage"])
+@pytest.mark.slow
 def test_a_command_runs_again_into_its_own_folder_and_beside_a_recording(run, tone, tmp_path, name):
     out = shutil.copytree(tone.parent, tmp_path / "out")
     assert [run(name, out).code for _ in range(2)] == [0, 0]
@@ -167,6 +168,7 @@ def test_workers_end_with_a_parent_that_is_killed(tmp_path):
 
 
 @pytest.mark.parametrize("stdout", ["pipe", "closed", "full", "cp1252", "ascii"])
+@pytest.mark.slow
 def test_a_batch_outlasts_its_terminal_and_any_name(tone, tmp_path, stdout):
     folders = [shutil.copytree(tone.parent, tmp_path / name) for name in ("зонд", os.fsdecode(b"caf\xe9"))]
     reader, writer = os.pipe()
@@ -192,6 +194,7 @@ def test_a_batch_outlasts_its_terminal_and_any_name(tone, tmp_path, stdout):
         (["pathloss", EXAMPLES / "pathloss.csv"], 20_000, "figures/fits.png"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_write_names_the_result(tone, tmp_path, words, size_bytes, name):
     outcome = spawned(
         *(str(word).format(tone=tone) for word in words),

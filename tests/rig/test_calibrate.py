@@ -196,6 +196,7 @@ class Operator:
 
 
 @pytest.mark.gnuradio
+@pytest.mark.slow
 def test_the_guided_run_on_a_radio_and_then_a_capture(cli, tmp_path, monkeypatch):
     from tests.radio.standin import Rig, install
 
@@ -206,7 +207,7 @@ def test_the_guided_run_on_a_radio_and_then_a_capture(cli, tmp_path, monkeypatch
         return lambda: setattr(rig, "level_dbfs", levels)
 
     def read_meter():
-        sending_at.append(rig.device().get_gain())
+        sending_at.append(rig.device().gain_db(0))
 
     operator = Operator(
         *("", connect(None, None), ""),  # the source is still on at the first try

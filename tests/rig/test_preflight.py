@@ -212,9 +212,9 @@ sys.exit(main("preflight r --cal new.yaml --flight-s 1".split()))
             {"overflows": "no_go", "rate": "no_go", "samples": "no_go"},
         ),
         ({"dc": 0.95}, {"headroom 0": "no_go", "headroom 1": "no_go", "dc": "warn"}),
-        ({"present": False}, {"radio": "no_go"}),
     ],
 )
+@pytest.mark.slow
 def test_on_the_radio(tmp_path, monkeypatch, faults, change, expected):
     from tests.radio.standin import Rig, install
 

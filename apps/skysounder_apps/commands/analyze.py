@@ -1,9 +1,10 @@
-"""Measure RSS, K-factor, XPD and envelope correlation in recordings. GNU Radio is not needed.
+"""Measure a tone's strength (RSS), fading (K-factor, Doppler) and polarisation (XPD) in recordings.
 
 REC is SigMF, a file from GNU Radio's File Meta Sink, WAV, .sdriq, .npy, .npz, .mat, or raw I/Q with --rate
-and --datatype. For one that is megahertz wide, give --tone-hz. The results are windows.csv, summary.json and
-report.html. Several recordings get a folder each, and one summaries.csv, unless --as-channels joins them.
-A calibration that was stored with a recording is used unless --cal names another.
+and --datatype. For one that is megahertz wide, give --tone-hz. The results are windows.csv, summary.json,
+report.html and figures/. Several recordings get a folder each, and one summaries.csv, unless --as-channels
+joins them. A calibration that was stored with a recording is used unless --cal names another.
+For a whole flight with its log, use `campaign` or `survey`; for a sequence, `multipath`.
 
 example:
   skysounder analyze flight1/capture.sigmf-collection --out flight1/results
@@ -21,17 +22,20 @@ from skysounder.errors import SkySounderError, describe_failure
 from skysounder_apps.options import given
 from skysounder_apps.options.estimators import (
     add_estimator_options,
+    add_part_options,
     add_raw_options,
     recording_from,
     settings_from,
 )
-from skysounder_apps.output import EXIT_BAD_INPUT, print_json, staged
+from skysounder_apps.options.figures import add_figure_options, figure_style_from
+from skysounder_apps.output import EXIT_BAD_INPUT, earlier_report, print_json, staged
 from skysounder_apps.terminal import note, printable, say
 from skysounder_apps.terminal.cw import narrowing_sentence, print_summary, warn_of_summary
 from skysounder_apps.terminal.progress import progress_bar
 
 if TYPE_CHECKING:
     from skysounder.analysis import Analysis
+    from skysounder.figures import FigureStyle
     from skysounder.recording import Calibration, Recording
 
 SUMMARIES_FORMAT = "skysounder-summaries/1"
@@ -75,20 +79,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="join single-channel files as the channels of one recording",
     )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="where results go; without it, only print")
-    parser.add_argument("--no-report", action="store_true", help="skip report.html")
-    parser.add_argument("--start-s", type=float, default=0.0, metavar="S", help="begin at this time_s (0)")
-    parser.add_argument("--duration", type=float, metavar="S", help="seconds to use (all)")
+    add_part_options(parser)
     add_estimator_options(parser)
     add_raw_options(parser)
     radio = parser.add_argument_group("for --cal, where the recording does not say")
     radio.add_argument("--serial", metavar="TEXT", help="the radio's")
     radio.add_argument("--gain-db", type=float, nargs="+", metavar="DB", help="for all channels, or each")
     radio.add_argument("--frequency-hz", type=float, metavar="HZ", help="the tone on the air")
+    add_figure_options(parser)
 
 
 def analyze_into(
-    out: Path | None, recording: "Recording", *, report: bool = True, **options: Any
+    out: Path | None,
+    recording: "Recording",
+    *,
+    report: bool = True,
+    style: "FigureStyle | None" = None,
+    **options: Any,
 ) -> "Analysis":
     """`analyze_recording` with a progress bar. With ``out``, also write the result files."""
     from skysounder.analysis.recordings import analyze_recording, span_of
@@ -96,20 +103,20 @@ def analyze_into(
     from skysounder.writing import write_summary
 
     samples = len(span_of(recording, options.get("start_s", 0.0), options.get("duration_s")))
-    with staged(out, outdates=["report.html"]) if out else contextlib.nullcontext() as folder:
+    with staged(out, outdates=earlier_report(out)) if out else contextlib.nullcontext() as folder:
         if folder:
             options["windows_csv"] = folder / "windows.csv"
         if folder and report:
             from skysounder_apps.reports.cw import Trace, write_report  # matplotlib is slow to load
 
-            trace = Trace(samples // options.get("settings", Settings).window)
+            trace = Trace(options.get("settings", Settings).window / recording.sample_rate_hz)
             options["on_windows"] = trace.add
         with progress_bar(recording.path.name, samples) as advance:
             analysis = analyze_recording(recording, progress=advance, **options)
         if folder:
             write_summary(folder, analysis.document)
         if folder and report:
-            write_report(folder / "report.html", analysis, trace)
+            write_report(analysis, trace, folder, style)
     return analysis
 
 
@@ -126,6 +133,7 @@ def _analyze_one(
         out,
         recording,
         report=not args.no_report,
+        style=figure_style_from(args),
         settings=settings_from(args),
         calibration=calibration,
         duration_s=args.duration,
@@ -152,6 +160,7 @@ def _folder_names(paths: list[Path]) -> list[str]:
 
 
 def _write_overview(path: Path, documents: list[dict[str, Any]]) -> None:
+    from skysounder.analysis.fading_share import fading_columns
     from skysounder.analysis.results import as_columns
     from skysounder.writing import write_csv
 
@@ -159,7 +168,8 @@ def _write_overview(path: Path, documents: list[dict[str, Any]]) -> None:
     for i in range(max(len(document["channels"]) for document in documents)):
         channels = [as_columns(d["channels"][i]) if i < len(d["channels"]) else {} for d in documents]
         columns |= {f"{key}_{i}": [channel.get(key) for channel in channels] for key in _CHANNEL_COLUMNS}
-    write_csv(path, columns)
+    fading = [fading_columns(document["fast_fading"]) for document in documents]
+    write_csv(path, columns | {key: [row.get(key) for row in fading] for key in max(fading, key=len)})
 
 
 def _show(title: object, document: dict[str, Any]) -> None:
@@ -211,6 +221,7 @@ def run(args: argparse.Namespace) -> int:
     from skysounder.recording import load_calibration
 
     settings_from(args)
+    figure_style_from(args)
     check_part(args.start_s, args.duration)
     calibration = None if args.cal is None else load_calibration(args.cal)
     if len(args.recordings) > 1 and not args.as_channels:

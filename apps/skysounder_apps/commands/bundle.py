@@ -1,4 +1,4 @@
-"""Write one file that runs capture, transmit, preflight and doctor on the radio, with no installation.
+"""Write one file that runs capture, transmit, preflight and doctor on an E312, with no installation.
 
 The radio's image must have Python 3.10 or later, which means UHD 4.7 or later. With an older image, run
 the radio from a host in network mode (--address).

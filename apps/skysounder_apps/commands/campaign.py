@@ -2,6 +2,8 @@
 
 The output folder gets hovers.csv, summary.json, report.html and figures/. A rerun measures only the flights
 that changed. If a flight cannot be measured, the others are still written and the exit code is 2.
+With a plan, fly-again/ gets the mission for the hovers that are spoilt or missing.
+For a drone that does not stop, use `survey`.
 
 The campaign file, with paths counted from its folder:
   transmitter: {latitude: 36.4, longitude: -105.6, height_m: 1.0, power_dbm: 6.2}   # or {log: tx.csv}
@@ -14,22 +16,23 @@ example:
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from skysounder.errors import InputError
-from skysounder_apps.output import EXIT_BAD_INPUT, print_json, staged
+from skysounder_apps.options.figures import add_figure_options, figure_style_from
+from skysounder_apps.output import EXIT_BAD_INPUT, earlier_report, print_json, staged
 from skysounder_apps.terminal import note, printable
 from skysounder_apps.terminal.cautions import warn_of
 from skysounder_apps.terminal.progress import progress_bar
 
 if TYPE_CHECKING:
-    from skysounder.campaign import CampaignResult, FlightResult
+    from skysounder.campaign import Campaign, CampaignResult, FlightResult
+    from skysounder.figures import FigureStyle
 
 CACHE_FOLDER = ".cache"
 REFUSED_CLOCK_FIGURE = "refused-clock.png"
-# Lists the figures of the last report, so that the next run removes those and none of the user's own.
-FIGURE_LIST = "figures/figures.csv"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--no-report", action="store_true", help="skip the report and figures, as in the field"
     )
     parser.add_argument("--published", action="store_true", help="overlay the published Matrice 100 values")
+    add_work_options(parser)
+    add_figure_options(parser)
+
+
+def add_work_options(parser: argparse.ArgumentParser) -> None:
+    """``--group-by``, ``--fresh``, ``--jobs`` and ``--scheduler``."""
+    parser.add_argument(
+        "--group-by", action="append", metavar="TAG", help="also fit the flights in groups, by this tag"
+    )
     parser.add_argument("--fresh", action="store_true", help="measure every flight again")
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
@@ -50,16 +62,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from skysounder.campaign import load_campaign
     from skysounder_apps.terminal.campaign import print_campaign
 
+    campaign = load_campaign(args.file)
     result = write_campaign(
-        args.file,
+        campaign,
         args.out,
         report=not args.no_report,
+        style=figure_style_from(args, campaign.figures),
         published=args.published,
         jobs=args.jobs,
         scheduler=args.scheduler,
         fresh=args.fresh,
+        group_by=args.group_by,
     )
     if args.json:
         print_json(result.summary())
@@ -69,22 +85,28 @@ def run(args: argparse.Namespace) -> int:
 
 
 def write_campaign(
-    path: Path,
+    campaign: "Campaign",
     out: Path,
     *,
     report: bool = True,
+    style: "FigureStyle | None" = None,
     published: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
+    group_by: Sequence[str] | None = None,
 ) -> "CampaignResult":
     """Write the tables and, with ``report``, the page and its figures. Refuses if every flight fails."""
-    from skysounder.campaign import load_campaign, run_campaign
+    from skysounder.campaign import run_campaign
     from skysounder.campaign.records import FLAG_CAUTIONS as HOVER_FLAGS
+    from skysounder.campaign.result import AGAIN_FOLDER
     from skysounder.dsp import FLAG_MEANINGS
+    from skysounder.missions.files import plan_files_in, refuse_if_edited
 
-    campaign = load_campaign(path)
-    with staged(out, outdates=["report.html", REFUSED_CLOCK_FIGURE, *_earlier_figures(out)]) as scratch:
+    campaign = campaign.grouped_by(group_by or campaign.group_by)
+    refuse_if_edited(out / AGAIN_FOLDER)
+    missions = [f"{AGAIN_FOLDER}/{name}" for name in plan_files_in(out / AGAIN_FOLDER)]
+    with staged(out, outdates=[*earlier_report(out), REFUSED_CLOCK_FIGURE, *missions]) as scratch:
         with progress_bar("Flights", len(campaign.flights)) as advance:
             result = run_campaign(
                 campaign,
@@ -95,48 +117,43 @@ def write_campaign(
                 progress=lambda _: advance(1),
             )
         if not result.hovers:
-            _refuse(result, out if report else None)
-        _tell_failures(result.failed)
+            refuse_all_failed(result.failed, out if report else None)
+        tell_failures(result.failed)
         # As in `analyze`, the flags are left to the results. The flights' own cautions have been shown.
         flags = {*FLAG_MEANINGS, *HOVER_FLAGS, "fly_again"}
-        warn_of(caution for caution in result.cautions if caution.hover and caution.code not in flags)
+        warn_of(c for c in result.cautions if (c.hover and c.code not in flags) or c.code == "no_mission")
         result.write(scratch)
+        if result._check and result._check.again:
+            from skysounder_apps.reports.card import write_cards
+
+            write_cards(result._check.again, scratch / AGAIN_FOLDER, reasons=result._check.reasons)
         if report:
             from skysounder_apps.reports.campaign import write_report
 
-            write_report(result, scratch, published=published)
+            write_report(result, scratch, style or campaign.figures, published=published)
     return result
 
 
-def _earlier_figures(out: Path) -> list[str]:
-    listing = out / FIGURE_LIST
-    if not listing.is_file():
-        return []
-    stems = {line.partition(",")[0] for line in listing.read_text(errors="replace").splitlines()[1:]}
-    ours = [file for file in listing.parent.iterdir() if file.stem in stems]
-    return [
-        FIGURE_LIST,
-        *(f"figures/{file.name}" for file in ours if file.suffix in (".csv", ".pdf", ".png")),
-    ]
-
-
-def _tell_failures(flights: "list[FlightResult]") -> None:
+def tell_failures(flights: "Sequence[FlightResult]") -> None:
+    """A line on stderr for each."""
     for flight in flights:
         note(printable(f"error: flight {flight.name} is left out: {flight.failure}"))
 
 
-def _refuse(result: "CampaignResult", out: Path | None) -> None:
-    *others, last = result.failed
-    _tell_failures(others)
-    refused = [
-        flight for flight in result.failed if flight.clock and flight.clock.estimated and flight.clock.doubt
-    ]
+def refuse_all_failed(failed: "Sequence[FlightResult]", out: Path | None) -> None:
+    """End with the last failure. A clock offset that was refused leaves its figure in ``out``."""
+    *others, last = failed
+    tell_failures(others)
+    refused = [flight for flight in failed if flight.clock and flight.clock.estimated and flight.clock.doubt]
     if out is None or not refused:
         raise InputError(last.failure)
+    from skysounder.figures import FigureStyle
+    from skysounder.figures.printing import render
     from skysounder_apps.reports.campaign.flights import clock_plot
-    from skysounder_apps.reports.figures import png_bytes
 
-    (out / REFUSED_CLOCK_FIGURE).write_bytes(png_bytes(clock_plot(refused[-1]).figure))
+    chart = clock_plot(refused[-1]).figure
+    chart.simulated = refused[-1].simulated
+    (out / REFUSED_CLOCK_FIGURE).write_bytes(render(chart, FigureStyle(), ["png"])[0]["png"])
     raise InputError(
         f"{last.failure} ({out / REFUSED_CLOCK_FIGURE} shows the best fit of {refused[-1].name})"
     )

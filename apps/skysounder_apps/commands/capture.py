@@ -1,12 +1,16 @@
-"""Record and measure the tone, from a USRP E312 or with a recording in its place.
+"""Record and measure the tone or a sequence, from a radio or with a recording in its place.
 
 Writes capture.sigmf-collection, windows.csv and summary.json into a folder that holds none of them.
+A sequence is recorded at the full rate, as a stream or in timed bursts, and gives snapshots.csv.
 Enter adds a marker, with any text typed before it; so does SIGUSR1. Ctrl-C ends the run cleanly, and
-it goes on if the terminal closes. The exit code is 1 after a stall, a full disk or a wrong sample clock;
-what was recorded is then intact. The radio has not been tried on hardware.
+it goes on if the terminal closes. The exit code is 1 after a stall, a failed driver, a full disk or a wrong
+sample clock; what was recorded is then intact. No radio has been tried on hardware.
 
-example:
+examples:
   skysounder capture --source e312 --gain-db 30 --duration 600 --out /data/flight1
+  skysounder capture --source uhd --device-args type=b200 --out flight2
+  skysounder capture --source soapy --device-args driver=hackrf --out flight3
+  skysounder capture --source e312 --waveform zc --rate 10e6 --duration 600 --out /data/flight4
   skysounder capture --source hover.sigmf-collection --realtime --publish --out replay
 """
 
@@ -20,13 +24,15 @@ from skysounder_apps.options.estimators import (
     add_estimator_options,
     add_raw_options,
     recording_from,
-    settings_from,
 )
 from skysounder_apps.output import print_json
-from skysounder_apps.terminal import note, number, printable, say
+from skysounder_apps.terminal import note, number, print_table, printable, say
+from skysounder_apps.terminal.cautions import warn_of
 from skysounder_apps.terminal.cw import print_summary, warn_of_summary
 from skysounder_apps.terminal.field_console import FieldConsole, terminal_may_be_gone
 from skysounder_apps.terminal.keyboard import MarkerKeyboard
+from skysounder_apps.terminal.multipath import echo_table
+from skysounder_apps.terminal.sequences import opening_lines
 from skysounder_apps.terminal.signals import field_signals
 
 if TYPE_CHECKING:
@@ -34,12 +40,13 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--source", required=True, metavar="e312|REC", help="the radio, or a recording")
+    parser.add_argument("--source", metavar=radio_options.SOURCES, help=radio_options.SOURCE_HELP)
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder to write")
     parser.add_argument("--duration", type=float, metavar="S", help="seconds to record (until Ctrl-C)")
     parser.add_argument("--realtime", action="store_true", help="replay a recording at its own pace")
     parser.add_argument("--description", default="", metavar="TEXT", help="stored with the recording")
     radio_options.add_receiver_options(parser)
+    radio_options.add_sequence_options(parser)
     add_estimator_options(parser)
     add_raw_options(parser)
     add_bridge_options(parser)
@@ -51,12 +58,15 @@ def run(args: argparse.Namespace) -> int:
     from skysounder.recording import load_calibration
 
     control, announced = Control(), False
+    args.source = radio_options.named_source(args, args.source)
     source, duration_s, calibration = _source(args)
 
     def show(status: "CaptureStatus") -> None:
         nonlocal announced
         if not announced and (live or args.realtime):
             announced = True
+            for line in opening_lines(status.sounding) if status.sounding else ():
+                console.line(line)
             console.line(f"recording to {args.out}; {'Enter adds a marker, ' * keyboard.present}Ctrl-C stops")
         console.status(f"marker: {keyboard.typed}" if keyboard.typed else status_line(status))
 
@@ -69,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         result = capture(
             source,
             args.out,
-            settings=settings_from(args),
+            settings=radio_options.measuring_settings(args, source),
             calibration=load_calibration(calibration) if calibration else None,
             duration_s=duration_s,
             realtime=args.realtime,
@@ -82,7 +92,10 @@ def run(args: argparse.Namespace) -> int:
         )
     with terminal_may_be_gone():
         _, doubts = split_by(result.cautions, result.problems)
-        warn_of_summary(doubts, args.heard, result.path)
+        if result.sounding:  # its table only names the flags
+            warn_of(doubts, args.heard, about=result.path)
+        else:
+            warn_of_summary(doubts, args.heard, result.path)
         for problem in result.problems:
             note(f"error: {printable(problem)}")
         if args.json:
@@ -112,13 +125,19 @@ def status_line(status: "CaptureStatus") -> str:
 
     parts = [f"{status.recorded_s:.0f}" + (f"/{status.total_s:.0f} s" if status.total_s else " s")]
     parts += ["NO SAMPLES"] if status.stalled else [flag.upper() for flag in row.get("flags", ())]
-    counts = {"gaps": status.gaps, "unmeasured": status.dropped_windows, "markers": status.markers}
+    left_out = {"unmeasured": status.dropped_windows}
+    if status.sounding:  # only some of its snapshots are meant to be measured
+        left_out = {"missed": status.sounding.missed_bursts}
+    counts = {"gaps": status.gaps, **left_out, "markers": status.markers}
     parts += [f"{name} {count}" for name, count in counts.items() if count]
     if row:
         parts.append(f"{each('rss_dbm', 1)} dBm" if "rss_dbm_0" in row else f"{each('rss_dbfs', 1)} dBFS")
-        parts += [f"SNR {each('snr_db', 0)}", f"K {each('k_db', 0)}"]
-        if status.headroom_db is not None:
-            parts.append(f"headroom {status.headroom_db:.0f}")
+        parts.append(f"SNR {each('snr_db', 0)}")
+        headroom = [] if status.headroom_db is None else [f"headroom {status.headroom_db:.0f}"]
+        if status.sounding:
+            parts += [f"paths {each('paths', 0)}", f"spread {each('delay_spread_ns', 0)} ns"]
+            return "  ".join([*parts, *headroom, f"range {each('dynamic_range_db', 0)}"])
+        parts += [f"K {each('k_db', 0)}", *headroom]
         if status.channels > 1:
             parts.append(f"XPD {number(row['xpd_db'], 1)}")
         parts.append(f"tone {number(row['tone_hz_0'], 0)} Hz")
@@ -133,6 +152,15 @@ def _print_result(result: "CaptureResult") -> None:
             f"{result.samples / result.summary.sample_rate_hz:.2f} s",
             f"{result.summary.windows} windows",
         ]
+    if sounding := result.sounding:
+        facts = [f"{result.samples / sounding.sample_rate_hz:.2f} s"]
+        if sounding.burst_interval_s:
+            facts = [
+                f"{sounding.bursts} bursts",
+                *[f"missed: {sounding.missed_bursts}"] * bool(sounding.missed_bursts),
+            ]
+        if result.dropped_windows and (measured := document.get("snapshots")):
+            facts.append(f"{measured} of {measured + result.dropped_windows} snapshots measured")
     facts += ["simulated"] * document["simulated"]
     facts += [f"gaps: {result.gaps}"] * bool(result.gaps)
     if result.radio:
@@ -141,3 +169,6 @@ def _print_result(result: "CaptureResult") -> None:
     if result.summary and result.samples:
         say()
         print_summary(document)
+    elif sounding and document.get("snapshots"):
+        say()
+        print_table(*echo_table(document))

@@ -18,8 +18,9 @@ from typing import TYPE_CHECKING, Any
 
 from skysounder_apps.options import given
 from skysounder_apps.options.columns import add_column_option
+from skysounder_apps.options.figures import add_figure_options, figure_style_from
 from skysounder_apps.options.link import add_frequency_option
-from skysounder_apps.output import print_json, results_in
+from skysounder_apps.output import earlier_report, print_json, results_in
 from skysounder_apps.terminal import print_table, say
 from skysounder_apps.terminal.cautions import warn_of
 
@@ -57,12 +58,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--elevation-deg", type=float, metavar="DEG", help="use only the cuts at this one")
     parser.add_argument("--published", action="store_true", help="add the published values to the report")
     parser.add_argument("--no-report", action="store_true", help="write no report or figures")
+    add_figure_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from skysounder.studies import study_chamber
     from skysounder_apps.terminal.chamber import difference_sentences, mount_table
 
+    figure_style_from(args)
     study = study_chamber(
         *args.files,
         columns=dict(args.column),
@@ -136,7 +139,7 @@ def _write(
 ) -> None:
     from skysounder.flight import write_effective_pattern
 
-    outdates = ["report.html", *_FIGURES, *_earlier_patterns(args.out)]
+    outdates = [*earlier_report(args.out), *_FIGURES, *_earlier_patterns(args.out)]
     with results_in(args.out, summary, outdates=outdates) as scratch:
         for made, file in zip(study.patterns, files, strict=True):
             write_effective_pattern(scratch / file, made.pattern, simulated=summary["simulated"])
@@ -147,6 +150,7 @@ def _write(
                 scratch,
                 study,
                 summary,
+                figure_style_from(args),
                 subtitle=", ".join(path.name for path in args.files),
                 published=args.published,
                 most_planes=MAX_DRAWN_PLANES,

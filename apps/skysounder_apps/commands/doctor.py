@@ -1,28 +1,27 @@
-"""Check this installation: versions, UHD's E31x driver, and whether Companion finds our blocks.
+"""Check this installation: versions, the radios' drivers, and whether Companion finds our blocks.
 
-No radio is searched for or opened unless you give its address. The exit code is 1 if something is
-broken, and 0 if it is only absent, since offline work needs neither GNU Radio nor UHD.
+No radio is searched for or opened unless you name one. The exit code is 1 if something is broken,
+and 0 if it is only absent, since offline work needs neither GNU Radio nor UHD.
 
 examples:
   skysounder doctor
   skysounder doctor --address 192.168.10.2
+  skysounder doctor --device-args type=b200
+  skysounder doctor --source soapy
 """
 
 import argparse
 
 from skysounder.cautions import Caution
+from skysounder_apps.options import given
+from skysounder_apps.options.radio import add_radio_choice, named_driver
 from skysounder_apps.output import print_json
 from skysounder_apps.terminal import say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--address", metavar="IP", help="also open the radio at this address and read it")
-    parser.add_argument(
-        "--device-args",
-        default="type=e3xx",
-        metavar="ARGS",
-        help="UHD's other device arguments, with --address (default: %(default)s)",
-    )
+    group = parser.add_argument_group("also open this radio, and read it")
+    add_radio_choice(group, source_help="its kind")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -32,8 +31,9 @@ def run(args: argparse.Namespace) -> int:
     if args.address is not None and not args.address.strip():
         raise InputError("--address is empty; give the radio's IP address or host name")
     checks = health.check_installation()
-    if args.address:
-        checks.append(health.check_radio(args.address, args.device_args))
+    if args.address or args.device_args or args.source:
+        named = named_driver(args) | given(args, "device_args")
+        checks.append(health.check_radio(args.address, named or {"device_args": "type=e3xx"}))
     ok = all(check.status != "broken" for check in checks)
     if args.json:
         broken = [

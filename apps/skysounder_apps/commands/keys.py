@@ -1,4 +1,4 @@
-"""Make CURVE keys for a bridge that leaves this machine.
+"""Make keys that encrypt the messages of capture, controller and monitor between machines.
 
 Copy the file to each machine, over SSH or on a stick, and give it to capture, controller and monitor as
 --keys. Whoever holds it can read and send messages, so keep it out of shared folders and repositories.

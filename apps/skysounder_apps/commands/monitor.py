@@ -1,4 +1,4 @@
-"""Live terminal view from the bridge.
+"""Watch a running capture and controller in the terminal.
 
 Shows RSS, SNR, K, XPD, correlation, flags and drops from 'capture --publish', and the beam pair, loss and
 rate from 'controller', each with its age. It only listens, so it can be started and stopped at any time.

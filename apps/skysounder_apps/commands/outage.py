@@ -8,6 +8,7 @@ example:
   skysounder outage --link u2u --elements 11 --sigma-mrad 20 --offset-mrad 0 --snr-db 0
   skysounder outage --link a2a --elements best --sigma-deg 3 2 --offset-deg 1 1 1 1 --distance-m 1000
   skysounder outage --link g2a --elements 18 10 --sigma-deg 2 --sweep distance 500 4000 --out outage
+  skysounder outage --link u2u --sigma-mrad 20 --sweep snr -10 10 --sweep size 8 16 --compare --out family
 """
 
 import argparse
@@ -15,14 +16,15 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from skysounder.errors import InputError
 from skysounder_apps.options import given
+from skysounder_apps.options.curves import CURVES_FILE, add_curve_option, outdated_curves
+from skysounder_apps.options.figures import add_figure_options, figure_style_from
 from skysounder_apps.options.link import (
     add_bearing_option,
     add_frequency_option,
 )
 from skysounder_apps.options.logs import add_log_options, logs_from
-from skysounder_apps.output import is_foreign, print_json, print_study, results_in
+from skysounder_apps.output import earlier_report, print_json, print_study, results_in
 from skysounder_apps.terminal.cautions import warn_of
 from skysounder_apps.terminal.progress import progress_steps
 
@@ -74,19 +76,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--m", type=float, default=3.0, help="Nakagami fading parameter (default 3)")
     add("--k-db", type=float, metavar="K", help="a measured Rician K-factor, in place of m")
 
-    add = parser.add_argument_group("method and results").add_argument
+    results = parser.add_argument_group("method and results")
+    add = results.add_argument
     add("--method", choices=("quadrature", "monte-carlo"), default="quadrature", help="default quadrature")
     add("--min-bound", action="store_true", help="for a relay: the weaker hop alone, which is optimistic")
     add("--draws", type=float, default=1e6, metavar="N", help="for Monte Carlo (default 1e6)")
     add("--seed", type=int, default=0, help="for Monte Carlo (default 0)")
-    add("--compare", action="store_true", help="give closed form, quadrature and Monte Carlo side by side")
+    add("--compare", action="store_true", help="closed form, quadrature and Monte Carlo, also in a sweep")
     add(
-        "--sweep",
-        nargs="+",
-        metavar="WORD",
-        help="power|snr|distance|jitter|size FROM TO [POINTS], in dBm, dB, m, the jitter's unit or elements",
+        "--modulation",
+        type=str.lower,
+        choices=("bpsk", "qpsk", "16qam", "64qam", "256qam"),
+        help="for the bit error rate (default bpsk)",
+    )
+    add_curve_option(
+        results,
+        "power (dBm), snr, threshold (dB), distance (m), size, m, or jitter or offset (in the angles' unit)",
     )
     add("--out", type=Path, metavar="DIR", help="write summary.json, report.html, figures/ and sweep.csv")
+    add_figure_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -94,29 +102,27 @@ def run(args: argparse.Namespace) -> int:
     from skysounder.writing import write_csv
     from skysounder_apps.terminal.outage import headline, tables
 
-    # A measured beam sweep is often called sweep.csv too.
-    foreign = args.out is not None and is_foreign(args.out / "sweep.csv", "capacity_bps_hz")
-    if foreign and args.sweep:
-        raise InputError(
-            f"{args.out / 'sweep.csv'}: the results would replace it; give another folder to --out"
-        )
+    style = figure_style_from(args)
+    outdated = outdated_curves(args, "capacity_bps_hz")
     if args.hover:
         args.hover = logs_from(args, args.hover[:1], args.hover[1:])
     with progress_steps() as advance:
         study = study_outage(
             OutageRequest(**given(args, *(field.name for field in fields(OutageRequest)))),
             compare=args.compare or args.out is not None,
+            compare_sweep=args.compare,
             progress=advance,
             **given(args, "method", "draws", "seed"),
         )
         if args.out:
             from skysounder_apps.reports.outage import OPTIONAL_FILES, write_report
 
-            outdates = OPTIONAL_FILES + ([] if foreign else ["sweep.csv"])
-            with results_in(args.out, study.document(), outdates=outdates) as folder:
+            with results_in(
+                args.out, study.document(), outdates=[*outdated, *OPTIONAL_FILES, *earlier_report(args.out)]
+            ) as folder:
                 if study.swept:
-                    write_csv(folder / "sweep.csv", study.swept)
-                write_report(study, folder)
+                    write_csv(folder / CURVES_FILE, study.swept)
+                write_report(study, folder, style)
     warn_of(study.cautions, args.heard)
     if args.json:
         print_json(study.document())

@@ -1,7 +1,8 @@
 """Fit path-loss models to beam sweeps or to a table of distance and loss, or ask a published model.
 
 The close-in (CI) and floating-intercept (FI) fits are made overall, by altitude and for the best beam pairs,
-and ABG where there are several carriers. Sigma is the rms residual.
+and ABG where there are several carriers. Sigma is the rms residual. The hovers.csv of campaign and the
+points.csv of survey are read as they are.
 
 example:
   skysounder pathloss sweeps.csv --out fits
@@ -14,18 +15,25 @@ from pathlib import Path
 from skysounder.errors import InputError
 from skysounder_apps.options import given
 from skysounder_apps.options.columns import add_column_option
+from skysounder_apps.options.figures import add_figure_options, figure_style_from
 from skysounder_apps.options.link import (
     add_frequency_option,
 )
 from skysounder_apps.options.sweeps import add_codebook_option, codebooks_from
-from skysounder_apps.output import is_foreign, print_json, print_study, results_in
+from skysounder_apps.output import earlier_report, is_foreign, print_json, print_study, results_in
 from skysounder_apps.terminal import number, print_table
 from skysounder_apps.terminal.cautions import warn_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("csv", type=Path, nargs="?", metavar="CSV", help="sweeps, or a table of distance and path_loss")
+    add(
+        "csv",
+        type=Path,
+        nargs="?",
+        metavar="CSV",
+        help="sweeps, a table of distance and path_loss, hovers.csv or points.csv",
+    )
     add("--out", type=Path, metavar="DIR", help="write summary.json, points.csv, report.html and figures/")
     add("--no-report", action="store_true", help="with --out, leave out the report and its figures")
     add_column_option(
@@ -34,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "eirp_dbm, altitude_m, frequency_hz, tx_beam, rx_beam, sweep_id; a key may give another unit, as "
         "distance_ft",
     )
+    add("--channel", type=int, metavar="N", help="of hovers.csv or points.csv (default 0)")
     add_frequency_option(parser, "the file's, else 60.48e9")
     add("--eirp-dbm", type=float, metavar="P", help="for a file that has received power and no loss")
     add(
@@ -51,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--draws", type=int, default=0, metavar="N", help="also draw N losses with shadowing at each distance"
     )
     add("--seed", type=int, default=0, help="of the draws (default 0)")
+    add_figure_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -60,8 +70,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--distance-m, --height-m and --draws are for --model; a file holds its own places")
     if args.csv is None and args.out is not None:
         raise InputError("--out is for fitting a file; use --json to keep a model's answer")
-    if args.csv is None and args.column:
-        raise InputError("--column is for fitting a file; leave it out")
+    if args.csv is None and (args.column or args.channel is not None):
+        raise InputError(f"--{'column' if args.column else 'channel'} is for fitting a file; leave it out")
     if args.csv is not None:
         _fit(args)
     elif args.model == "list":
@@ -77,11 +87,13 @@ def _fit(args: argparse.Namespace) -> None:
     from skysounder_apps.terminal.pathloss import fit_table, headline, rank_table, standards_table
 
     codebook, rx_codebook = codebooks_from(args)
+    style = figure_style_from(args)
     study = study_path_loss(
         args.csv,
         codebook=codebook,
         rx_codebook=rx_codebook,
         columns=dict(args.column),
+        channel=args.channel,
         **given(args, "frequency_hz", "eirp_dbm", "ranks", "confidence", "altitude_step_m", "base_height_m"),
     )
     warn_of(study.cautions, args.heard)
@@ -91,10 +103,10 @@ def _fit(args: argparse.Namespace) -> None:
         points_csv = args.out / "points.csv"
         if points_csv.resolve() == args.csv.resolve() or is_foreign(points_csv, "ci_residual_db"):
             raise InputError(f"{points_csv}: the results would replace it; give another folder to --out")
-        with results_in(args.out, study.document(), outdates=OUTPUTS) as folder:
+        with results_in(args.out, study.document(), outdates=[*OUTPUTS, *earlier_report(args.out)]) as folder:
             write_csv(folder / "points.csv", study.point_columns())
             if not args.no_report:
-                write_report(study, folder)
+                write_report(study, folder, style)
     if args.json:
         print_json(study.document())
     else:

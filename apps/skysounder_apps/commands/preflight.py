@@ -2,10 +2,13 @@
 
 Checks the tone on every channel, its offset, SNR and headroom, DC, overflows, LO and GPS lock, the clocks,
 the disk, the battery and the calibration. Give it the flags or the file that `capture` will get. It keeps
-no recording. The exit code is 0 for GO, 1 for NO-GO and 2 for bad input.
+no recording. With a sequence it checks the correlation peak and the dynamic range in the tone's place.
+The exit code is 0 for GO, 1 for NO-GO and 2 for bad input.
 
 examples:
   skysounder preflight --source e312 --cal rig.yaml --out /data/flight1
+  skysounder preflight --source uhd --device-args type=b200
+  skysounder preflight --source e312 --waveform zc --rate 10e6
   skysounder preflight flight1/capture.sigmf-collection
 """
 
@@ -19,7 +22,6 @@ from skysounder_apps.options.estimators import (
     add_estimator_options,
     add_raw_options,
     recording_from,
-    settings_from,
 )
 from skysounder_apps.output import print_json
 from skysounder_apps.terminal import note, say
@@ -30,12 +32,18 @@ if TYPE_CHECKING:
 
 _WORDS = {"go": "GO", "warn": "warn", "no_go": "NO-GO", "unknown": "-"}
 _OF_CHECKS = ("check_failed", "check_warns")
-_TITLES = {"snr": "SNR", "dc": "DC", "lo_lock": "LO lock", "gps_lock": "GPS lock"}
+_TITLES = {
+    "snr": "SNR",
+    "dc": "DC",
+    "lo_lock": "LO lock",
+    "gps_lock": "GPS lock",
+    "dynamic_range": "dynamic range",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", nargs="?", metavar="REC", help="the same as --source REC")
-    parser.add_argument("--source", metavar="e312|REC", help="the radio, or a recording")
+    parser.add_argument("--source", metavar=radio_options.SOURCES, help=radio_options.SOURCE_HELP)
     parser.add_argument(
         "--duration", type=float, metavar="S", help="how long to listen (4 on a radio; a whole recording)"
     )
@@ -48,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     limits.add_argument("--strict", action="store_true", help="a warning, such as no GPS lock, is also NO-GO")
     radio_options.add_receiver_options(parser)
+    radio_options.add_sequence_options(parser)
     add_estimator_options(parser)
     add_raw_options(parser)
 
@@ -57,16 +66,16 @@ def run(args: argparse.Namespace) -> int:
     from skysounder.rig import Limits, run_preflight
     from skysounder.rig.go_no_go import FLIGHT_S
 
-    if (args.source is None) == (args.recording is None):
-        raise InputError("give one source: --source e312, or a recording; see 'skysounder preflight --help'")
-    named, config, settings = (
-        args.source or args.recording,
-        radio_options.radio_config(args),
-        settings_from(args),
-    )
+    if args.source is not None and args.recording is not None:
+        raise InputError(
+            "give one source: --source e312, uhd or soapy, or a recording; see 'skysounder preflight --help'"
+        )
+    named = radio_options.named_source(args, args.source or args.recording)
+    config = radio_options.radio_config(args)
     if not (on_radio := radio_options.is_radio(named)):
         radio_options.refuse_receiver_options(args)
     source = radio_options.receiver_settings(args) if on_radio else recording_from(args, named)
+    settings = radio_options.measuring_settings(args, source)
     chosen = args.cal or config.calibration
     calibration = load_calibration(chosen) if chosen else None
     limits = Limits(min_snr_db=args.min_snr_db, min_headroom_db=args.min_headroom_db)

@@ -16,6 +16,7 @@ from pathlib import Path
 
 from skysounder_apps.options import given
 from skysounder_apps.options.columns import add_column_option
+from skysounder_apps.options.figures import add_figure_options, figure_style_from
 from skysounder_apps.options.link import (
     add_airframe_option,
     add_bearing_option,
@@ -25,7 +26,7 @@ from skysounder_apps.options.link import (
 )
 from skysounder_apps.options.logs import add_log_options, logs_from
 from skysounder_apps.options.sweeps import add_angle_sign_option, add_codebook_option, codebooks_from
-from skysounder_apps.output import print_json, results_in
+from skysounder_apps.output import earlier_report, print_json, results_in
 from skysounder_apps.terminal import print_table, say
 from skysounder_apps.terminal.cautions import warn_of
 
@@ -75,12 +76,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     antennas = parser.add_argument_group("antennas")
     add = antennas.add_argument
     add("--beamwidth-deg", type=float, default=2.8, metavar="W", help="of synthesised patterns (default 2.8)")
-    add("--pattern", type=Path, metavar="CSV", help="a measured pattern for both ends")
+    add("--pattern", type=Path, metavar="CSV", help="of both ends: measured, or sweeps to fit one to")
     add("--rx-pattern", type=Path, metavar="CSV", help="the receiver's, if it differs")
     add_airframe_option(antennas, "0")
     add_frequency_option(antennas, "the file's, else 60.48e9")
     add_codebook_option(parser)
     add_angle_sign_option(parser)
+    add_figure_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -88,6 +90,7 @@ def run(args: argparse.Namespace) -> int:
     from skysounder.studies import study_selection
     from skysounder_apps.terminal import selection as text
 
+    style = figure_style_from(args)
     codebook, rx_codebook = codebooks_from(args)
     args.log, args.hover, args.other_log, args.other_hover = logs_from(
         args, [args.log, args.hover], [args.other_log, args.other_hover]
@@ -108,9 +111,9 @@ def run(args: argparse.Namespace) -> int:
     if args.out is not None:
         from skysounder_apps.reports.select import write_report
 
-        outdates = [f"figures/motion.{kind}" for kind in ("png", "pdf", "csv")]
+        outdates = [f"figures/motion.{kind}" for kind in ("png", "pdf", "csv")] + earlier_report(args.out)
         with results_in(args.out, study.document(), outdates=outdates) as folder:
-            write_report(study, folder)
+            write_report(study, folder, style)
     if args.json:
         print_json(study.document())
         return 0

@@ -1,11 +1,13 @@
-"""Send the sounding tone from a USRP E312, until the time limit or Ctrl-C.
+"""Send the tone, or a sequence, from a USRP, HackRF or Pluto, until the time limit or Ctrl-C.
 
 Nothing is sent until you give a gain, or a calibration that turns a power into one. The run goes on if the
 terminal closes. You need permission to transmit on your frequency. Not tried on hardware.
 
-example:
+examples:
   skysounder transmit --gain-db 60 --duration 900
   skysounder transmit --address 192.168.10.2 --cal rig.yaml --power-dbm 6.2
+  skysounder transmit --source uhd --device-args type=b200 --gain-db 60
+  skysounder transmit --source uhd --device-args type=b200 --gain-db 60 --waveform zc --rate 20e6
 """
 
 import argparse
@@ -35,13 +37,15 @@ def run(args: argparse.Namespace) -> int:
     settings, control = transmitter_settings(args), Control()
     file = args.cal or radio_config(args).calibration
     calibration = load_calibration(file) if file else None
-    announced = False
+    announced, what = False, ""
+    if settings.waveform is not None:
+        what = f"the {settings.waveform}, at {settings.radio_rate_hz / 1e6:g} MS/s on "
 
     def show(status: "TransmitStatus") -> None:
         nonlocal announced
         if not announced:
             announced = True
-            console.line(f"transmitting {_tone(status)} for {status.total_s:g} s; Ctrl-C stops")
+            console.line(f"transmitting {what}{_tone(status)} for {status.total_s:g} s; Ctrl-C stops")
         console.status(f"ON AIR {status.sent_s:.0f}/{status.total_s:g} s  underflows {status.underflows}")
 
     with field_signals(control.stop), FieldConsole() as console:
@@ -50,9 +54,10 @@ def run(args: argparse.Namespace) -> int:
         for problem in result.problems:
             note(f"error: {printable(problem)}")
         if args.json:
-            print_json({"format": FORMAT, **vars(result)})
+            named = {} if settings.waveform is None else {"waveform": str(settings.waveform)}
+            print_json({"format": FORMAT, **vars(result), **named})
         else:
-            say(f"Sent {_tone(result)} for {result.sent_s:.1f} s.")
+            say(f"Sent {what}{_tone(result)} for {result.sent_s:.1f} s.")
     return 1 if result.problems else 0
 
 

@@ -19,6 +19,7 @@ FORMAT = "skysounder-doctor/1"
 _OPTIONAL = (
     ("scipy", "SciPy", "reports and models"),
     ("matplotlib", "matplotlib", "figures"),
+    ("plotly", "plotly", "reports"),
 )
 _DRAW_A_PLOT = """
 from PyQt5 import Qt
@@ -64,10 +65,20 @@ def check_installation() -> list[Finding]:
             "UHD",
             "gnuradio.uhd",
             "from gnuradio import uhd; print(uhd.get_version_string())",
-            if_absent="a radio needs gr-uhd: install Debian's gnuradio or conda-forge's gnuradio-uhd",
+            if_absent="a USRP needs gr-uhd: install Debian's gnuradio or conda-forge's gnuradio-uhd",
             if_broken="install gr-uhd and UHD from the same source as GNU Radio",
         )
-        checks += [uhd, _e31x_driver()] if uhd.status == "ok" else [uhd]
+        checks += [uhd, _e31x_driver(), *_socket_buffers()] if uhd.status == "ok" else [uhd]
+        checks.append(
+            _in_child(
+                "SoapySDR",
+                "gnuradio.soapy",
+                "from gnuradio import soapy; print('gr-soapy loads; each kind of radio also needs its "
+                "module')",
+                if_absent="an RTL-SDR, HackRF or Pluto needs it: install conda-forge's gnuradio-soapy",
+                if_broken="install gr-soapy and SoapySDR from the same source as GNU Radio",
+            )
+        )
     if gnuradio.status != "broken":
         checks.append(_companion())
     if gnuradio.status == "ok" and checks[-1].status == "ok":
@@ -83,20 +94,19 @@ def check_installation() -> list[Finding]:
     return checks
 
 
-def check_radio(address: str, device_args: str) -> Finding:
-    """Open the radio at ``address`` and read what it is."""
+def check_radio(address: str | None, named: dict[str, str]) -> Finding:
+    """Open a radio and read what it is. ``named`` holds the other keywords of `probe`."""
     from skysounder.radio import probe
 
     try:
-        found = probe(address, device_args=device_args)
+        found = probe(address, **named)
     except (DeviceError, MissingDependencyError) as error:
         return Finding("Radio", "broken", str(error))
     locks = {"LO": found.lo_locked, "GPS": found.gps_locked}
-    states = {True: "locked", False: "not locked", None: "unknown"}
-    facts = [f"{found.model} at {address}", f"serial {found.serial}", f"{found.rx_channels} receive channels"]
-    return Finding(
-        "Radio", "ok", ", ".join([*facts, *(f"{name} {states[lock]}" for name, lock in locks.items())])
-    )
+    facts = [found.model + f" at {address}" * bool(address), f"serial {found.serial or 'unknown'}"]
+    facts.append(f"{found.rx_channels} receive channel{'s' * (found.rx_channels != 1)}")
+    facts += [f"{name} {'' if lock else 'not '}locked" for name, lock in locks.items() if lock is not None]
+    return Finding("Radio", "ok", ", ".join(facts))
 
 
 def _installed(module: str) -> bool:
@@ -163,6 +173,21 @@ def _e31x_driver() -> Finding:
         return Finding(name, "ok", "this UHD can drive an E310 or E312")
     remedy = "use Debian's or Ettus's UHD, or run 'skysounder bundle' and work on the radio"
     return Finding(name, "absent", "this UHD was built without it, as conda-forge's is", remedy)
+
+
+def _socket_buffers() -> list[Finding]:
+    from skysounder.hardware.driver import WANTED_SOCKET_BUFFER_BYTES, socket_buffer_bytes
+
+    name, allowed = "Socket buffers", socket_buffer_bytes()
+    if allowed is None:
+        return []
+    detail = f"net.core.rmem_max is {allowed}"
+    if allowed >= WANTED_SOCKET_BUFFER_BYTES:
+        return [Finding(name, "ok", detail)]
+    remedy = f"for such a radio, run 'sudo sysctl -w net.core.rmem_max={WANTED_SOCKET_BUFFER_BYTES}'"
+    return [
+        Finding(name, "absent", f"{detail}, so a radio on the network overflows at a short pause", remedy)
+    ]
 
 
 def _companion() -> Finding:

@@ -1,12 +1,32 @@
 """The options of the commands that measure samples."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from skysounder.dsp import Settings
     from skysounder.recording import Recording
     from skysounder.recording.reader import RecordingName
+
+
+def add_part_options(parser: argparse.ArgumentParser) -> None:
+    """``--out``, ``--no-report``, ``--start-s`` and ``--duration``."""
+    parser.add_argument("--out", type=Path, metavar="DIR", help="where results go; without it, only print")
+    parser.add_argument("--no-report", action="store_true", help="skip the report and figures")
+    parser.add_argument("--start-s", type=float, default=0.0, metavar="S", help="begin at this time_s (0)")
+    parser.add_argument("--duration", type=float, metavar="S", help="seconds to use (all)")
+
+
+def add_pair_option(group: argparse._ArgumentGroup, purpose: str) -> None:
+    group.add_argument(
+        "--pair",
+        type=int,
+        nargs=2,
+        default=(0, 1),
+        metavar=("CO", "CROSS"),
+        help=f"the co-polar and cross-polar channel, for {purpose} (0 1)",
+    )
 
 
 def add_estimator_options(parser: argparse.ArgumentParser) -> None:
@@ -19,14 +39,7 @@ def add_estimator_options(parser: argparse.ArgumentParser) -> None:
         default="mle",
         help="how each window's K is found (mle)",
     )
-    group.add_argument(
-        "--pair",
-        type=int,
-        nargs=2,
-        default=(0, 1),
-        metavar=("CO", "CROSS"),
-        help="the co-polar and cross-polar channel, for XPD and correlation (0 1)",
-    )
+    add_pair_option(group, "XPD and correlation")
     group.add_argument(
         "--cal",
         metavar="FILE",
@@ -43,7 +56,7 @@ def _tone(text: str) -> float | str:
         ) from None
 
 
-def add_raw_options(parser: argparse.ArgumentParser) -> None:
+def add_raw_options(parser: argparse.ArgumentParser, *, narrows: bool = True) -> None:
     """``--rate``, ``--datatype``, ``--time-zone`` and ``--tone-hz``, for other programs' recordings."""
     group = parser.add_argument_group("other programs' recordings")
     group.add_argument("--rate", type=float, metavar="HZ", help="the sample rate, where the file has none")
@@ -51,6 +64,8 @@ def add_raw_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--time-zone", metavar="ZONE", help="of a start in local time, such as Europe/Berlin or +02:00"
     )
+    if not narrows:
+        return
     group.add_argument(
         "--tone-hz",
         type=_tone,

@@ -6,7 +6,7 @@ from typing import Any
 _SIGNS = {"auto": None, "1": 1, "+1": 1, "-1": -1}
 
 
-def add_codebook_option(parser: argparse.ArgumentParser) -> None:
+def add_codebook_option(parser: argparse._ActionsContainer) -> None:
     """Add ``--codebook`` and ``--rx-codebook``."""
     parser.add_argument(
         "--codebook",

@@ -61,4 +61,5 @@ def print_calibration(calibration: Calibration) -> None:
     if calibration.transmit_feed != Feed():
         _feed("transmit feed", calibration.transmit_feed)
     missing = [table.replace("_", "-") for table in TABLES if not getattr(calibration, table)]
+    missing = [f"{step} (with two channels)" if step == "imbalance" else step for step in missing]
     say(f"still to do: {', '.join(missing)}" if missing else "every step is done")

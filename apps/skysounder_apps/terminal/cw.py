@@ -38,6 +38,22 @@ def corrected_k_text(channel: Document, decimals: int = 2) -> str:
     return _k(channel["k_corrected_db"], _has_tone(channel) and channel["k_db"] is None, decimals)
 
 
+def _fast_fading_rows(entries: Sequence[Document]) -> list[list[str]]:
+    """A capture's summary has none."""
+    labels = {
+        "doppler_spread_hz": "Doppler spread, rms (Hz)",
+        "crossing_rate_hz": "Crossings of the rms level (1/s)",
+    }
+    rows = [
+        [label, *(number(entry[key]) for entry in entries)]
+        for key, label in labels.items()
+        if any(entry[key] for entry in entries)
+    ]
+    if len(rows) < len(labels) and any(entry["reason"] for entry in entries):
+        rows.append(["Fast fading left out", *(entry["reason"] or "-" for entry in entries)])
+    return rows
+
+
 def channel_table(document: Document) -> tuple[list[str], list[list[str]]]:
     """The header and rows of the per-channel values, with one column per channel."""
     channels = document["channels"]
@@ -60,6 +76,7 @@ def channel_table(document: Document) -> tuple[list[str], list[list[str]]]:
         row("Coherence time (ms)", "coherence_time_s", 1, 1000),
         row("Independent samples", "independent_samples", 0),
         row("Spread within the record (dB)", "shadowing_corrected_db"),
+        *_fast_fading_rows(document.get("fast_fading", ())),
         ["Flags", *(", ".join(c["flags"]) or "none" for c in channels)],
     ]
     return ["", *(f"channel {index}" for index in range(len(channels)))], rows

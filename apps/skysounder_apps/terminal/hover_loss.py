@@ -4,7 +4,15 @@ from skysounder.models.hover import FIXED
 from skysounder.models.hover_loss import End
 from skysounder.studies.hover_loss import HoverStudy
 from skysounder_apps.terminal import TextTable, number
+from skysounder_apps.terminal.curves import curve_table
 
+_SWEPT = {
+    "mean_hover_loss_db": ("mean hover loss (dB)", ".2f"),
+    "hover_loss_90_db": ("90 % quantile", ".2f"),
+    "mean_total_loss_db": ("mean total loss (dB)", ".2f"),
+    "outage": ("no link", ".1%"),
+    "mean_phy_rate_mbps": ("mean rate (Mb/s)", ".0f"),
+}
 MODEL_NAMES = {
     "free_space": "free space",
     "ideal_pattern": "ideal pattern",
@@ -28,6 +36,19 @@ def headline(study: HoverStudy) -> str:
     )
 
 
+def tracking_lines(study: HoverStudy) -> list[str]:
+    """What tracking would gain, if that was asked."""
+    if (found := study.tracking) is None:
+        return []
+    change = "gain" if found["gain_db"] >= 0 else "lose"
+    motion = "the log's own hovers" if found["motion"] == "log" else "smooth motion"
+    return [
+        f"Tracking at {found['rate_hz']:g} Hz with {found['latency_s']:g} s of delay would {change} "
+        f"{abs(found['gain_db']):.1f} +- {found['gain_error_db']:.1f} dB against the best fixed pair "
+        f"(simulated on {motion}, from {', '.join(found['inputs'])})."
+    ]
+
+
 def tables(study: HoverStudy) -> dict[str, TextTable]:
     """Header and rows of each table, for the terminal and the report."""
     tables = {"loss": _loss_table(study), "ends": _ends_table(study)}
@@ -36,11 +57,23 @@ def tables(study: HoverStudy) -> dict[str, TextTable]:
             ["time since a fast sweep (s)", *(f"{age_s:.3g}" for age_s in ageing["age_s"])],
             [["mean hover loss (dB)", *map(_decibels, ageing["mean_hover_loss_db"])]],
         )
+    if (found := study.tracking) is not None:
+        tables["tracking"] = TextTable(
+            ["beams", "best fixed pair", "tracked", "best at every moment"],
+            [
+                [
+                    "mean hover loss (dB)",
+                    *(_decibels(found[f"{name}_db"]) for name in ("fixed", "tracked", "oracle")),
+                ]
+            ],
+        )
     if (rates := study.rates) is not None:
         rows = [["no link", "0", f"{100 * rates['outage']:.1f}"]]
         rows += [[str(r["mcs"]), f"{r['phy_rate_mbps']:g}", f"{100 * r['share']:.1f}"] for r in rates["mcs"]]
         rows.append(["mean", f"{rates['mean_phy_rate_mbps']:.0f}", ""])
         tables["rates"] = TextTable(["802.11ad MCS", "PHY rate (Mb/s)", "time (%)"], rows)
+    if study.sweeps:
+        tables["sweep"] = curve_table(study.sweeps, study.curves, _SWEPT)
     if study.errors:
         rows = [
             [

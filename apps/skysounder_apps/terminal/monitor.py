@@ -65,23 +65,26 @@ def _table(*headers: str) -> Table:
 
 def _tone(state: MonitorState) -> Panel:
     unit = "dBm" if state.value("metrics", "rss_dbm_0") is not None else "dBFS"
-    table = _table("ch", f"RSS {unit}", "SNR dB", "K dB", "tone Hz")
+    own = {"paths": "paths", "spread ns": "delay_spread_ns"} if state.is_sequence else {"tone Hz": "tone_hz"}
+    table = _table("ch", f"RSS {unit}", "SNR dB", "K dB", *own)
     table.add_column("RSS trend", no_wrap=True, style="cyan")
     for i in state.channels():
         cells = [
             _figure(state, "metrics", f"{name}_{i}") for name in (f"rss_{unit.lower()}", "snr_db", "k_db")
         ]
-        table.add_row(str(i), *cells, _figure(state, "metrics", f"tone_hz_{i}", 0), trend(state.history[i]))
+        cells += [_figure(state, "metrics", f"{name}_{i}", 0) for name in own.values()]
+        table.add_row(str(i), *cells, trend(state.history[i]))
     pair = f"XPD {_figure(state, 'metrics', 'xpd_db')} dB   correlation {_figure(state, 'metrics', 'rho', 2)}"
     flags = _text(" ".join(state.flags()), "bold red") if state.flags() else _text("none")
     gaps, samples, windows = (number(count, 0) for count in state.drops.values())
     drops = f"drops: {gaps} gaps, {samples} samples lost, {windows} windows not measured"
+    faults = list(state.drops.values())[: 2 if state.is_sequence else 3]  # only some snapshots are measured
     return _panel(
-        "Tone",
+        "Sequence" if state.is_sequence else "Tone",
         state.age_s("metrics"),
         table,
         Text.assemble(pair, "   flags: ", flags, no_wrap=True, overflow="ellipsis"),
-        _text(drops, "bold red" if any(state.drops.values()) else ""),
+        _text(drops, "bold red" if any(faults) else ""),
         *[_text(f"cautions: {' '.join(state.caution_codes())}", "bold yellow")] * bool(state.cautions),
         simulated=state.tone_simulated,
     )
@@ -101,7 +104,8 @@ def _link(state: MonitorState) -> Panel:
         choice += (
             f"   sweep {beam.get('sweep_id', '-')}, {beam.get('method', '-')}, {beam.get('reason', '-')}"
         )
-    table = _table("", "measured", "predicted", "model's range")
+    moving = beam.get("method") == "track" or beam.get("reason") == "moved"
+    table = _table("", "measured", "if held" if moving else "predicted", "model's range")
     table.add_row(
         "loss dB",
         *(_figure(state, "link", f"{which}_loss_db") for which in ("measured", "predicted")),
@@ -155,8 +159,9 @@ def status_line(state: MonitorState) -> str:
     counts = state.subscriber.counts()
     cautions = f"  cautions {'|'.join(state.caution_codes())}" if state.cautions else ""
     mark = "  (simulated)" if state.tone_simulated or state.link_simulated else ""
+    spread = f"spread {each('delay_spread_ns')} ns  " * state.is_sequence
     return (
-        f"RSS {each('rss_dbfs')} dBFS  SNR {each('snr_db')} dB  K {each('k_db')} dB  "
+        f"{spread}RSS {each('rss_dbfs')} dBFS  SNR {each('snr_db')} dB  K {each('k_db')} dB  "
         f"XPD {_figure(state, 'metrics', 'xpd_db')} dB  rho {_figure(state, 'metrics', 'rho', 2)}  "
         f"flags {'|'.join(state.flags()) or 'none'}  drops {number(state.drops['lost_samples'], 0)} samples, "
         f"{counts['lost']} messages  age {number(state.age_s('metrics'), 1)} s | {_pair(state)}  "

@@ -8,7 +8,7 @@ from skysounder.bridge import Message, Subscriber
 from skysounder.bridge.messages import finite, flags_of
 
 MONITOR_FORMAT = "skysounder-monitor/1"
-MONITORED_TOPICS = ("metrics", "position", "beam", "event", "heartbeat")
+MONITORED_TOPICS = ("metrics", "snapshot", "position", "beam", "event", "heartbeat")
 MAX_CHANNELS_SHOWN = 8
 FLAG_HOLD_S = 3.0
 """A flag on one window would be gone before anyone saw it."""
@@ -53,6 +53,8 @@ class MonitorState:
 
     def update(self, message: Message) -> None:
         kind, body, now_s = message.topic, message.body, time.monotonic()
+        if kind == "snapshot":
+            kind = "metrics"
         if kind == "event" and body.get("kind") == "link":
             kind = "link"
         if kind in _KINDS:
@@ -73,7 +75,12 @@ class MonitorState:
             self.events.append((now_s, str(body.get("text") or body.get("kind"))[:200]))
 
     def channels(self) -> list[int]:
-        return [i for i in range(MAX_CHANNELS_SHOWN) if f"rss_dbfs_{i}" in self.latest["metrics"]]
+        row = self.latest["metrics"]
+        return [i for i in range(MAX_CHANNELS_SHOWN) if f"rss_dbfs_{i}" in row or f"k_db_{i}" in row]
+
+    @property
+    def is_sequence(self) -> bool:
+        return "delay_spread_ns_0" in self.latest["metrics"]
 
     def flags(self) -> list[str]:
         """The flags of the last few seconds of metrics."""

@@ -6,14 +6,16 @@ from typing import Any
 from skysounder.models.outage import LinearArray, SquareArray
 from skysounder.studies.outage import OutageStudy
 from skysounder_apps.terminal import TextTable, number
+from skysounder_apps.terminal.curves import COLUMN_LABELS, curve_table
 
-COLUMN_LABELS = {
-    "power_dbm": "power (dBm)",
-    "snr_db": "snr0 (dB)",
-    "distance_m": "distance (m)",
-    "sigma_mrad": "jitter (mrad)",
-    "sigma_deg": "jitter (deg)",
-    "elements": "elements",
+LABELS = COLUMN_LABELS | {"snr_db": "snr0 (dB)"}
+_SWEPT = {
+    "outage": ("outage", ".3e"),
+    "closed_form_outage": ("closed form", ".3e"),
+    "monte_carlo_outage": ("Monte Carlo", ".3e"),
+    "capacity_bps_hz": ("capacity (b/s/Hz)", ".3f"),
+    "bit_error_rate": ("bit error rate", ".2e"),
+    "sizes": ("sizes", ""),
 }
 
 
@@ -52,14 +54,10 @@ def tables(study: OutageStudy) -> dict[str, TextTable]:
             for result in results
         ]
         tables["methods"] = TextTable(["method", "outage", "95 % interval", "capacity (b/s/Hz)"], rows)
-    if study.sweep is not None:
+    if study.sweeps:
         sizes = zip(*(study.swept[f"{name}_elements"] for name in study.node_names), strict=True)
-        points = zip(
-            study.sweep.values, study.swept["outage"], study.swept["capacity_bps_hz"], sizes, strict=True
-        )
-        rows = [[f"{x:g}", _probability(p), number(c, 3), ", ".join(map(str, n))] for x, p, c, n in points]
-        header = [COLUMN_LABELS[study.sweep.column], "outage", "capacity (b/s/Hz)", "sizes"]
-        tables["sweep"] = TextTable(header, rows)
+        columns = study.swept | {"sizes": [", ".join(map(str, each)) for each in sizes]}
+        tables["sweep"] = curve_table(study.sweeps, columns, _SWEPT, LABELS)
     return tables
 
 
@@ -92,6 +90,7 @@ def _channel_table(study: OutageStudy) -> TextTable:
         "mean SNR when aligned (dB)": number(study.link.aligned_snr_db),
         "threshold (dB)": f"{scenario.threshold_db:g}",
         "Nakagami m": f"{scenario.m:.4g}",
+        f"bit error rate, {study.modulation.upper()}": _probability(study.bit_error_rate),
     }
     labels = {
         "outage_relayed": "outage, relayed",

@@ -8,7 +8,7 @@ import numpy as np
 from skysounder.beams.survey import Survey
 from skysounder.models.pathloss import PathLossFit
 from skysounder.models.pathloss_standards import STANDARDS
-from skysounder.studies.path_loss import carrier_is_assumed
+from skysounder.studies.path_loss import carrier_is_assumed, censored_count
 from skysounder_apps.terminal import TextTable, number
 
 
@@ -16,12 +16,19 @@ def headline(survey: Survey) -> str:
     """What was fitted, in one line."""
     points, every = survey.overall.points, survey.all_sweeps
     carriers = ", ".join(f"{hz / 1e9:g}" for hz in np.unique(points.frequency_hz)[:8])
+    assumed = carrier_is_assumed(survey)
+    usable = "" if points.censored is None else "usable "
     parts = [
         f"{Path(points.source).name}{' (simulated)' if points.simulated else ''}: {len(points)} points",
         f" from {len(every.points)} sweeps" if every else "",
-        f", {points.distance_m.min():g} to {points.distance_m.max():g} m, {carriers} GHz",
-        " (assumed)" * carrier_is_assumed(survey),
-        f"; {points.dropped_rows} rows without a value left out" if points.dropped_rows else "",
+        f", {points.distance_m.min():g} to {points.distance_m.max():g} m",
+        # No fit of relative losses uses the carrier.
+        (f", {carriers} GHz" + " (assumed)" * assumed) * (not (assumed and points.relative)),
+        ", relative loss" * points.relative,
+        f"; {count} are under the noise, and count as lower limits"
+        if (count := censored_count(survey))
+        else "",
+        f"; {points.dropped_rows} rows without a {usable}value left out" if points.dropped_rows else "",
     ]
     return "".join(parts)
 
@@ -31,7 +38,7 @@ def _span(interval: tuple[float, float] | None, decimals: int) -> str:
 
 
 def _header(first: str, survey: Survey) -> list[str]:
-    level = f"{100 * survey.overall.ci.confidence:g} %"
+    level = f"{100 * survey.overall.fi.confidence:g} %"
     return [first, "points", "n", level, "intercept dB", level, "sigma dB", level]
 
 
@@ -51,7 +58,10 @@ def fit_table(survey: Survey) -> TextTable:
     groups |= {f", {altitude_m:g} m high": fits for altitude_m, fits in survey.by_altitude.items()}
     groups |= {f", {hz / 1e9:g} GHz": fits for hz, fits in survey.by_frequency.items()}
     rows = [
-        _row(form.upper() + end, getattr(fits, form)) for end, fits in groups.items() for form in ("ci", "fi")
+        _row(form.upper() + end, getattr(fits, form))
+        for end, fits in groups.items()
+        for form in ("ci", "fi")
+        if getattr(fits, form)
     ]
     if abg := survey.abg:
         gamma = f"{abg.frequency_exponent:.2f} ({_span(abg.frequency_exponent_interval, 2)})"

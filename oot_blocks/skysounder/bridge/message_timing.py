@@ -24,13 +24,21 @@ class SampleClock:
         self._last: tuple[int, int] | None = None
         self._runs = np.empty((2, 0))  # of each mark: seconds from the origin, and its sample
         self._origin_ns = 0
+        self._skipped = 0  # samples in gaps, such as those between bursts
 
     def mark(self, sample: int, time_ns: int) -> None:
         """``sample`` was taken at ``time_ns``."""
         if self._last is None or time_ns <= self._last[1]:  # the clock was set back
             self._origin_ns, self._runs = time_ns, np.empty((2, 0))
+        else:
+            spanned = samples_in(time_ns - self._last[1], self.sample_rate_hz)
+            self._skipped += max(spanned - (sample - self._last[0]), 0)
         self._last = (sample, time_ns)
         self._runs = np.c_[self._runs[:, 1 - MAX_CLOCK_MARKS :], [self._since_s(time_ns), sample]]
+
+    def elapsed_s(self, sample: int) -> float:
+        """From the first sample to a recent one, with the gaps."""
+        return (sample + self._skipped) / self.sample_rate_hz
 
     def _since_s(self, time_ns: int) -> float:
         return (time_ns - self._origin_ns) / NS_PER_S
@@ -73,6 +81,8 @@ class SampleClock:
     def span(self, body: Mapping[str, Any]) -> int:
         """The samples that a message covers: its ``duration_s``, or else one."""
         duration_s = min(finite(body.get("duration_s")) or 0.0, MAX_AGE_S)
+        if self._last and self._skipped > (taken := self._last[0]):  # bursts hold only a share of that time
+            duration_s *= taken / (taken + self._skipped)
         return round(max(duration_s * self.sample_rate_hz, 1))
 
 

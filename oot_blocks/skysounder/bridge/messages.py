@@ -12,7 +12,7 @@ from skysounder.utc import format_utc
 from skysounder.writing import plain
 
 FORMAT = "skysounder-bridge/1"
-TOPICS = ("metrics", "position", "sweep", "beam", "event", "heartbeat")
+TOPICS = ("metrics", "position", "sweep", "beam", "event", "heartbeat", "snapshot")
 ENVELOPE = ("format", "seq", "sent_utc", "sender")
 
 MAX_MESSAGE_BYTES = 1 << 20
@@ -45,7 +45,7 @@ class Message:
     Attributes
     ----------
     topic : str
-        ``metrics``, ``position``, ``sweep``, ``beam``, ``event`` or ``heartbeat``.
+        ``metrics``, ``snapshot``, ``position``, ``sweep``, ``beam``, ``event`` or ``heartbeat``.
     body : dict
         The whole JSON object, with ``format``, ``seq`` and ``sent_utc``. Only those three are checked.
     """

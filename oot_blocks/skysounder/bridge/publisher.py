@@ -2,7 +2,9 @@
 
 import contextlib
 import logging
+import math
 import os
+import socket
 import threading
 import time
 from collections import Counter
@@ -23,9 +25,11 @@ SEND_QUEUE_MESSAGES = 1000
 """What waits for each slow subscriber. Later messages are dropped for it, and ``seq`` shows that."""
 MAX_SUBSCRIPTION_BYTES = 1024
 _LINGER_MS = 200
-_CHORES_MS = 50
+# After each round of subscriptions, so that a flood of them cannot take the processor.
+_REST_S = 0.05
 # Combining pyzmq's enum flags on every send would cost as much as the send.
 _LAST, _MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
+_READABLE = int(zmq.POLLIN)
 
 _log = logging.getLogger(__name__)
 
@@ -99,6 +103,11 @@ class Publisher:
                 "choose a free port on an address of this machine"
             ) from None
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._bell, self._ear = socket.socketpair()
+        self._bell.setblocking(False)
+        self._poller = zmq.Poller()
+        for source in filter(None, (self._socket.getsockopt(zmq.FD), self._ear.fileno(), self._gate)):
+            self._poller.register(source, zmq.POLLIN)
         self._thread = threading.Thread(target=self._do_chores, name="bridge publisher", daemon=True)
         self._thread.start()
 
@@ -108,7 +117,7 @@ class Publisher:
         Parameters
         ----------
         topic : str
-            ``metrics``, ``position``, ``sweep``, ``beam``, ``event`` or ``heartbeat``.
+            ``metrics``, ``snapshot``, ``position``, ``sweep``, ``beam``, ``event`` or ``heartbeat``.
         body : mapping
             JSON or NumPy values. NaN is sent as ``null``.
 
@@ -141,6 +150,9 @@ class Publisher:
                 return False
             self._socket.send(head, _MORE)
             self._socket.send(payload, _LAST)
+            # Sending may have used up the signal by which ZMQ tells of a subscription.
+            if self._socket.getsockopt(zmq.EVENTS) & _READABLE:  # type: ignore[operator]
+                self._wake_chores()
             if topic == "beam":
                 self._beam = dict(body)
             return True
@@ -171,10 +183,13 @@ class Publisher:
             if self._closing.is_set():
                 return
             self._closing.set()
+            self._wake_chores()
         self._thread.join()
         self._beat(closing=True)
         with self._lock:
             self._context.destroy(linger=_LINGER_MS)
+            self._bell.close()
+            self._ear.close()
 
     def __enter__(self) -> "Publisher":
         return self
@@ -182,14 +197,21 @@ class Publisher:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _wake_chores(self) -> None:
+        with contextlib.suppress(BlockingIOError):  # it has been rung often enough
+            self._bell.send(b"!")
+
     def _do_chores(self) -> None:
-        due_s = 0.0
+        """Sleeps until something is to be done, since on the radio each waking costs."""
+        due_s = time.monotonic() + _REST_S  # the owner has yet to set `status`
         while not self._closing.is_set():
-            if self._gate is None:
-                self._closing.wait(_CHORES_MS / 1000)
-            elif self._gate.poll(_CHORES_MS):
+            ready = dict(self._poller.poll(max(0, math.ceil(1000 * (due_s - time.monotonic())))))
+            if self._ear.fileno() in ready:
+                self._ear.recv(4096)
+            if self._gate is not None and self._gate in ready:
                 self._answer_handshake(self._gate)
-            prefixes = self._new_subscriptions()
+            frames = self._subscription_frames()
+            prefixes = [frame[1:] for frame in frames if frame.startswith(b"\x01")]
             with self._lock:
                 if self._beam is not None and any(b"beam".startswith(prefix) for prefix in prefixes):
                     self.publish("beam", {**self._beam, "repeat": True})
@@ -198,13 +220,16 @@ class Publisher:
             if time.monotonic() >= due_s:
                 due_s = time.monotonic() + HEARTBEAT_S
                 self._beat(closing=False)
+            if frames:
+                self._closing.wait(_REST_S)
+                self._wake_chores()  # more may wait, for which no new signal comes
 
-    def _new_subscriptions(self) -> list[bytes]:
+    def _subscription_frames(self) -> list[bytes]:
         frames = []
         with self._lock, contextlib.suppress(zmq.Again):
             for _ in range(SEND_QUEUE_MESSAGES):
                 frames.append(self._socket.recv(_LAST))
-        return [frame[1:] for frame in frames if frame.startswith(b"\x01")]
+        return frames
 
     def _answer_handshake(self, gate: zmq.Socket) -> None:
         """ZMQ RFC 27. pyzmq's own authenticator starts an event loop, and differs between its releases."""

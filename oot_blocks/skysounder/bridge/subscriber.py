@@ -23,6 +23,7 @@ MAX_FRAME_BYTES = 2 * MAX_MESSAGE_BYTES
 """A larger frame is never read into memory: ZMQ cuts the connection, and we make a new one."""
 MAX_MESSAGES_PER_S = {
     "metrics": 2000,
+    "snapshot": 2000,
     "position": 200,
     "sweep": 50,
     "beam": 50,

@@ -98,6 +98,13 @@ def _index(table: Table, header: str) -> int:
     return table.columns.index(header if header in table.columns else table.require(header))
 
 
+def is_other_unit(heading: str, unit: str) -> bool:
+    """Whether a heading names a unit that cannot be converted to ``unit``."""
+    own = Name.of(heading).unit
+    names_one = as_unit(own) or own in _OTHER_UNITS or heading.lower().rpartition("_")[2] in _OTHER_UNITS
+    return bool(names_one) and unit_scale(own, unit) is None
+
+
 def _renamed(table: Table, heading: str, key: str, usual: str) -> str:
     """The usual name, in the unit that the heading gives, or else the key."""
     own, wanted = Name.of(heading).unit, Name.of(usual)
@@ -106,7 +113,7 @@ def _renamed(table: Table, heading: str, key: str, usual: str) -> str:
     if not wanted.unit or wanted.unit == "utc":
         return usual
     if unit_scale(own, wanted.unit) is None:
-        if as_unit(own) or own in _OTHER_UNITS or heading.lower().rpartition("_")[2] in _OTHER_UNITS:
+        if is_other_unit(heading, wanted.unit):
             raise InputError(
                 f"{table.source}: the unit of {heading:.60} does not suit {key}; convert the column"
             )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from skysounder.tables.names import as_unit, fold, unit_scale
+from skysounder.tables.names import Name, as_unit, fold, unit_scale
 
 _BLANKS = frozenset(
     ["", "-", "--", "\u2013", "\u2014", "nan", "-nan", "na", "n/a", "#n/a", "null", "(null)", "none"]
@@ -13,6 +13,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")
 _DASHES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2019": "'"})
 _MAX_NUMBER_CHARACTERS = 64
+_PLAIN_UNITS = ("m", "deg", "s", "hz", "db")
 
 
 def is_blank(cell: str) -> bool:
@@ -73,3 +74,18 @@ def parse_number(cell: str, *, mark: str = ".", unit: str = "", wanted: str = ""
     unit = as_unit(own_unit) or unit
     scale = unit_scale(unit, wanted) if unit and wanted else 1.0
     return None if scale is None else scale * float(f"{sign}{whole}.{fraction}{exponent}")
+
+
+def number_of_key(key: str, text: str) -> float | None:
+    """The value in the unit that ends ``key``. A unit in ``text`` is converted, or gives None."""
+    # No column is read in these two, where "ns" may be north and south.
+    if key.lower().endswith("_m_s"):
+        return number_of_key("", re.sub(r" ?m/s$", "", text))
+    if key.lower().endswith("_ns"):
+        parts = _split(text := re.sub(r" ?ns$", "", text))
+        number = parse_number(text, wanted="us")
+        return 1000 * number if number is not None and parts and parts[3] else number
+    wanted, parts = Name.of(key).unit, _split(text)
+    if not wanted and parts and parts[3] and all(unit_scale(as_unit(parts[3]), u) != 1 for u in _PLAIN_UNITS):
+        return None
+    return parse_number(text, wanted=wanted)

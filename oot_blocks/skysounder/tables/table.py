@@ -422,6 +422,14 @@ def date_column(table: Table) -> str | None:
     return table.find("date_utc", "date", "utc_date", "date_local", "local_date")
 
 
+def blanked(table: Table, name: str, rows: np.ndarray) -> Table:
+    """A copy in which a column is empty in the marked rows, which the caller has understood by itself."""
+    index, cells = table._locate([name])[0], list(table._rows)
+    for row in np.flatnonzero(rows):
+        cells[row] = [*cells[row][:index], "", *cells[row][index + 1 :]]
+    return Table(table.source, table.columns, cells, table.lines.tolist(), separator=table.separator)
+
+
 def has_header(table: Table) -> bool:
     """Whether the columns have names, and not just the numbers that `parse_any_table` gave them."""
     return table.columns != tuple(str(number + 1) for number in range(len(table.columns)))

@@ -9,8 +9,8 @@ from typing import Any
 
 from skysounder.errors import InputError
 from skysounder.tables.dates import NO_TIME, parse_times
-from skysounder.tables.names import Name, fold
-from skysounder.tables.numbers import is_ambiguous, parse_number
+from skysounder.tables.names import fold
+from skysounder.tables.numbers import is_ambiguous, number_of_key
 
 _REQUIRED: Any = object()
 _FLAGS = {
@@ -448,9 +448,9 @@ class Section:
         text = self._text(key, value)
         if is_ambiguous(text, ","):
             raise self.error(key, f"is {text!r}, where ',' may mark decimals or thousands; write it without")
-        number = parse_number(text.replace("_", ""), wanted=Name.of(key.partition("[")[0]).unit)
+        number = number_of_key(key.partition("[")[0], text.replace("_", ""))
         if number is None or not math.isfinite(number):
-            raise self.error(key, f"is {text!r:.60}; give a finite number")
+            raise self.error(key, f"is {text!r:.60}; give a finite number in the key's own unit")
         return number
 
     def _path(self, key: str, value: Any) -> Path:

@@ -1,7 +1,7 @@
 """Measure the rig on the bench and write one calibration file, for --cal.
 
-Without a step, and with --source e312, it guides you through all of them. Each step adds to the file and
-replaces only what it measures again.
+Without a step, and with a radio as --source, it guides you through all of them. Each step adds to the file
+and replaces only what it measures again.
 
 steps:
   noise        the noise floor, with the inputs terminated
@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("step", nargs="?", choices=STEPS, metavar="STEP", help="one of the steps above")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the calibration file")
     parser.add_argument(
-        "--source", nargs="+", metavar="e312|REC", help="the radio, or recordings of this step"
+        "--source", nargs="+", metavar=radio_options.SOURCES, help="the radio, or recordings of this step"
     )
     parser.add_argument(
         "--duration", type=float, metavar="S", help="of each measurement (4; a whole recording)"
@@ -101,10 +101,12 @@ def run(args: argparse.Namespace) -> int:
     on_radio = any(map(radio_options.is_radio, args.source or ()))
     if on_radio and (len(args.source) > 1 or args.meter_dbm is not None or args.serial is not None):
         raise InputError(
-            "--source e312 measures the radio itself; leave out recordings, --meter-dbm and --serial"
+            "--source names a radio, which is measured itself; leave out recordings, --meter-dbm and --serial"
         )
     if args.step is None and not on_radio:
-        raise InputError("name a step, or give --source e312 to be guided; see 'skysounder calibrate --help'")
+        raise InputError(
+            "name a step, or give a radio to --source to be guided; see 'skysounder calibrate --help'"
+        )
     if args.step == "show":
         calibration = load_calibration(args.out)
     else:
@@ -151,7 +153,7 @@ def _without_radio(bench: "Bench", args: argparse.Namespace) -> None:
         frequency_hz = radio_options.receiver_settings(args).frequency_hz
         bench.from_meter(args.tx_gain_db, args.meter_dbm, frequency_hz=frequency_hz, serial=args.serial)
     elif args.source is None:
-        raise InputError(f"the {args.step} step needs samples; give --source e312, or recordings")
+        raise InputError(f"the {args.step} step needs samples; give --source a radio, or recordings")
     else:
         recordings = [recording_from(args, path) for path in args.source]
         stated = given(args, "input_dbm", "tx_gain_db", "serial", "gain_db", "frequency_hz")

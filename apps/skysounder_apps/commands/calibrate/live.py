@@ -1,12 +1,20 @@
 """The steps at a radio, with instructions, one at a time or all in turn."""
 
 import argparse
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from skysounder.checks import one_each
 from skysounder.errors import DeviceError, InputError
-from skysounder.hardware.settings import RadioSettings, ReceiverSettings, check_gain
+from skysounder.hardware.settings import (
+    ReceiverSettings,
+    TransmitterSettings,
+    check_gain,
+    is_default,
+    model_of,
+    overridden,
+)
+from skysounder.radio import probe
 from skysounder.rig import Bench
 from skysounder.rig.calibrating import (
     FEED_SETTINGS,
@@ -16,12 +24,12 @@ from skysounder.rig.calibrating import (
     highest_input_dbm,
 )
 from skysounder_apps.options import given
-from skysounder_apps.options.radio import radio_config, receiver_settings
+from skysounder_apps.options.radio import named_driver, radio_config, receiver_settings
 from skysounder_apps.terminal import note, printable
 from skysounder_apps.terminal.dialogue import ask, ask_numbers, choose, tell
 
 TRANSMIT_LIMIT_S = 120.0
-TRANSMIT_GAINS_DB = (60.0, 70.0, 80.0)
+_UNDER_HIGHEST_GAIN_DB = (30, 20, 10)
 _MAX_TRANSMIT_GAINS = 32
 _INSTRUCTIONS = {
     "noise": "Noise floor. Switch every source off, and put a 50 ohm load on each receive port.",
@@ -32,9 +40,9 @@ _INSTRUCTIONS = {
     "k-ceiling": "Highest K. Join the transmitter that you will fly to the receive ports by a cable, with at "
     "least {pad} dB of attenuation, and start 'skysounder transmit' on it. Aim for the level that you expect "
     "in flight.",
-    "transmitter": "Transmitter power. Join the transmitter's TX/RX port to a power meter or a spectrum "
-    "analyser that stands +{max_output} dBm, with no antenna. It will send a tone at {mhz} MHz for at most "
-    "{limit} s at each gain.",
+    "transmitter": "Transmitter power. Join the transmitter's port, TX/RX on a USRP, to a power meter or a "
+    "spectrum analyser that stands +{max_output} dBm, with no antenna. It will send a tone at {mhz} MHz "
+    "for at most {limit} s at each gain.",
     "feeds": "Cables and antennas, as flown. With these, transmitted minus received power is the path loss. "
     "Leave them at 0 to keep powers at the radios' connectors.",
 }
@@ -88,7 +96,14 @@ class Dialogue:
             raise InputError(
                 "the guided run needs the cables changed between steps; name one step with --yes"
             )
-        steps = [step for step in _INSTRUCTIONS if step != "imbalance" or self._receiver.channels > 1]
+        receiver, skipped = self._receiver, []
+        channels = receiver.channels
+        if is_default(channels) and channels > 1 and not receiver.is_e3xx:
+            named = {"device_args": receiver.device_args, "driver": receiver.driver}
+            channels = probe(receiver.address, **named).rx_channels  # type: ignore[arg-type]
+        skipped += ["imbalance"] * (channels < 2)
+        skipped += ["transmitter"] * (model_of(self._transmitter(guided=True)).max_tx_gain_db is None)
+        steps = [step for step in _INSTRUCTIONS if step not in skipped]
         if given(self._args, *FEED_SETTINGS):
             self._bench.set_feeds()
         tell(
@@ -132,21 +147,27 @@ class Dialogue:
         highest_dbm = highest_input_dbm(self._receiver) + loss_db
         return ask_numbers(f"Level {where}, in dBm", MIN_INPUT_DBM, highest_dbm)[0]
 
-    def _transmit(self, *, guided: bool) -> None:
-        args, settings = self._args, radio_config(self._args).transmitter
+    def _transmitter(self, *, guided: bool) -> TransmitterSettings:
+        args = self._args
+        values = given(args, "frequency_hz")
         # In a guided run the flags describe the receiver, and the file may describe another transmitter.
-        names = (
-            ["frequency_hz"] if guided and args.config else [field.name for field in fields(RadioSettings)]
-        )
-        settings = replace(settings, **given(args, *names), duration_s=TRANSMIT_LIMIT_S)
-        if guided:
-            address = ask(f"The transmitter's address [{settings.address or 'the radio that this runs on'}]")
+        if not (guided and args.config):
+            values |= named_driver(args) | given(args, "radio_rate_hz", "device_args", "address", "subdev")
+        return overridden(radio_config(args).transmitter, values | {"duration_s": TRANSMIT_LIMIT_S})
+
+    def _transmit(self, *, guided: bool) -> None:
+        args, settings = self._args, self._transmitter(guided=guided)
+        model = model_of(settings)
+        if guided and model.address_key and (model.family or model.driver == "uhd"):
+            otherwise = "the radio that this runs on" if settings.is_e3xx else "none"
+            address = ask(f"The transmitter's address [{settings.address or otherwise}]")
             settings = replace(settings, address=address or settings.address)
         loss_db = args.attenuation_db
         if loss_db is None or guided:
             (loss_db,) = ask_numbers("Loss from the port to the meter, in dB", 0, 200, default=[0])
+        usual_db = [max(0, round(model.max_tx_gain_db or 0) - under) for under in _UNDER_HIGHEST_GAIN_DB]
         gains_db = args.tx_gain_db or ask_numbers(
-            "Transmit gains, in dB", 0, 100, default=TRANSMIT_GAINS_DB, most=_MAX_TRANSMIT_GAINS
+            "Transmit gains, in dB", 0, 100, default=usual_db, most=_MAX_TRANSMIT_GAINS
         )
         if choose("start transmitting", ["cancel"]):
             raise InputError("the transmitter step was cancelled; nothing was sent")

@@ -1,8 +1,8 @@
 """Run the sounder on simulated input, print its estimates beside the truth, and write the reports.
 
 A short recording is replayed through the capture flowgraph, or measured offline where GNU Radio is
-missing. Then a simulated day of flying goes through `campaign`. With --live the flowgraph, the beam
-controller and the monitor run instead, as separate processes.
+missing. Then a simulated day of flying goes through `campaign`, and a simulated grid through `survey`. With
+--live the flowgraph, the beam controller and the monitor run instead, as separate processes.
 
 example:
   skysounder demo --out out/demo
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from skysounder.errors import InputError
 from skysounder_apps.commands.analyze import analyze_into
 from skysounder_apps.commands.campaign import write_campaign
+from skysounder_apps.commands.survey import write_survey
 from skysounder_apps.output import print_json, refuse_foreign_results, staged, summary_in
 from skysounder_apps.terminal import note, number, print_table, say
 from skysounder_apps.terminal.cw import corrected_k_text
@@ -27,14 +28,23 @@ if TYPE_CHECKING:
 
 DEMO_FORMAT = "skysounder-demo/1"
 _MARKER = "demo.json"
-_RESULTS = ("windows.csv", "summary.json", "report.html", "flights", "campaign")
+_RESULTS = (
+    "windows.csv",
+    "summary.json",
+    "report.html",
+    "figures",
+    "tables",
+    "flights",
+    "campaign",
+    "survey",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--out", type=Path, default=Path("skysounder-demo"), metavar="DIR", help="(%(default)s)"
+        "--out", type=Path, default=Path("skysounder-demo"), metavar="DIR", help="the folder (%(default)s)"
     )
-    parser.add_argument("--live", action="store_true", help="show the closed beam loop; needs GNU Radio")
+    parser.add_argument("--live", action="store_true", help="show beams that track a drone; needs GNU Radio")
     parser.add_argument("--duration", type=float, metavar="S", help="how long --live runs")
     parser.add_argument("--no-campaign", action="store_true", help="stop after the first recording")
 
@@ -52,8 +62,9 @@ def _refuse_to_replace_work(out: Path) -> None:
             raise InputError(
                 f"{path}: is not the demo's, which would replace it; give another folder to --out"
             )
-    refuse_foreign_results(out / "campaign", "campaign")
-    for folder in (out, out / "campaign"):
+    for command in ("campaign", "survey"):
+        refuse_foreign_results(out / command, command)
+    for folder in (out, out / "campaign", out / "survey"):
         refuse_if_in_use(folder)
         if not summary_in(folder).get("simulated", True):
             raise InputError(f"{folder}: holds measured results; give another folder to --out")
@@ -103,13 +114,25 @@ def _print_beside_truth(summary: dict[str, Any], truth: dict[str, Any]) -> None:
 
 
 def _fly(out: Path) -> "CampaignResult":
+    from skysounder.campaign import load_campaign
     from skysounder.simulation.flight import Scenario
     from skysounder.simulation.flight import write_campaign as simulate_campaign
 
     note("Simulating a day of flying, and running the campaign on it.")
     with staged(out / "flights") as folder, progress_bar("simulating", 1.0) as advance:
         simulate_campaign(folder, Scenario(clock_offset_s=18.0, sample_rate_hz=8000.0), progress=advance)
-    return write_campaign(out / "flights" / "campaign.yaml", out / "campaign", published=True)
+    return write_campaign(load_campaign(out / "flights" / "campaign.yaml"), out / "campaign", published=True)
+
+
+def _survey(out: Path) -> dict[str, Any]:
+    from skysounder.campaign import load_campaign
+    from skysounder.simulation.flight import Scenario
+    from skysounder.simulation.flight import write_campaign as simulate_campaign
+
+    note("Simulating a flight along a grid, and mapping it.")
+    with staged(out / "flights" / "route") as folder, progress_bar("simulating", 1.0) as advance:
+        simulate_campaign(folder, Scenario(route="grid", sample_rate_hz=8000.0), progress=advance)
+    return write_survey(load_campaign(out / "flights" / "route" / "campaign.yaml"), out / "survey").summary()
 
 
 def run(args: argparse.Namespace) -> int:
@@ -123,6 +146,7 @@ def run(args: argparse.Namespace) -> int:
     from skysounder.resources import resource_dir
     from skysounder.writing import write_json
     from skysounder_apps.terminal.campaign import print_campaign
+    from skysounder_apps.terminal.survey import print_survey
 
     _refuse_to_replace_work(args.out)
     recording = open_recording(resource_dir("recordings") / "hover" / "capture.sigmf-collection")
@@ -134,7 +158,7 @@ def run(args: argparse.Namespace) -> int:
     with staged(args.out) as folder:
         summary = _measure(recording, folder, flowgraph=flowgraph)
         result = {"format": DEMO_FORMAT, "simulated": True, "flowgraph": flowgraph, "truth": truth}
-        result |= {"summary": summary, "campaign": None, "cautions": summary["cautions"]}
+        result |= {"summary": summary, "campaign": None, "survey": None, "cautions": summary["cautions"]}
         write_json(folder / _MARKER, result)
     if not args.json:
         say(f"Simulated hover, {'through the flowgraph' if flowgraph else 'offline, without GNU Radio'}:")
@@ -142,10 +166,18 @@ def run(args: argparse.Namespace) -> int:
         say(f"Report: {args.out / 'report.html'}")
     if not args.no_campaign:
         campaign = _fly(args.out)
-        result |= {"campaign": campaign.summary(), "cautions": [*summary["cautions"], *campaign.cautions]}
+        result["campaign"] = campaign.summary()
         if not args.json:
             say()
             print_campaign(campaign, args.out / "campaign")
+        survey = _survey(args.out)
+        result |= {
+            "survey": survey,
+            "cautions": [*summary["cautions"], *campaign.cautions, *survey["cautions"]],
+        }
+        if not args.json:
+            say()
+            print_survey(survey, args.out / "survey")
     if args.json:
         print_json(result)
     return 0

@@ -38,12 +38,6 @@ _SAMPLE_RATE_HZ = 32_000
 _BLOCKED_AT, _TURNED_AT = 0.35, 0.7
 _TURN_DEG = 5.0
 _PATIENCE_S = 60.0
-_NAMES = {
-    "model": "model-based",
-    "recentred": "re-centred",
-    "weighted": "Algorithm 1",
-    "argmax": "strongest pair",
-}
 
 
 def _write_input(folder: Path, duration_s: float) -> Path:
@@ -111,9 +105,11 @@ def _run_processes(folder: Path, duration_s: float, as_json: bool) -> tuple[dict
         source, config = _write_input(Path(scratch), duration_s), Path(scratch) / "simulator.yaml"
         turns = [{"at_s": _TURNED_AT * duration_s + 1, "deg": _TURN_DEG}]
         config.write_text(to_json({"format": BACKEND_FORMAT, "backend": "simulator", "turns": turns}))
-        loop = ("--out", folder / "controller", "--config", config, "--interval-s", 2, "--hold-off-s", 1)
+        loop = ("--out", folder / "controller", "--config", config, "--interval-s", 5, "--hold-off-s", 1)
         controller = running.enter_context(
-            _logged(folder, "controller", *loop, "--subscribe", flowgraph, "--publish", beams, *limit)
+            _logged(
+                folder, "controller", *loop, "--track", "--subscribe", flowgraph, "--publish", beams, *limit
+            )
         )
         _await_first_beam(beams, controller, stop)
         if controller.poll() is not None:
@@ -141,19 +137,25 @@ def _print_ending(result: dict[str, Any]) -> None:
     say(f"{result['sweeps']} sweeps: {reasons}.")
     say(f"Annotations in the recording: {marks}.")
     say()
-    say("Mean loss beyond the best fixed pair, in dB (simulated GPS hover at 6 m):")
+    tracked_db, held_db = result["tracking"].values()
+    say("Mean hover loss in this flight (simulated GPS hover at 6 m):")
+    say(f"{number(tracked_db, 1):>6} dB with the beams tracking the drone")
+    say(f"{number(held_db, 1):>6} dB had the model selector's pair been held after each sweep")
+    say()
+    say("For a pair that is held, mean loss beyond the best fixed pair, in dB:")
     print_table(
         ["selector", f"these {result['sweeps']} sweeps", f"{TRIALS} other hovers"],
         [
-            [_NAMES[method], number(regret["live_regret_db"]), number(regret["trials_regret_db"])]
+            [method, number(regret["live_regret_db"]), number(regret["trials_regret_db"])]
             for method, regret in result["selectors"].items()
         ],
     )
     say(f"Files: {result['out']}")
+    say(f"Report: {result['out'] / 'controller' / 'report.html'}")
 
 
 def run_live(out: Path, *, as_json: bool, duration_s: float | None = None) -> int:
-    """Run the loop in a new folder inside ``out``, and end with a comparison of the four selectors."""
+    """Run the loop in a new folder inside ``out``, and compare the tracker and the four selectors."""
     duration_s = DURATION_S if duration_s is None else duration_s
     within("--duration", duration_s, *DURATION_RANGE_S, "s")
     if importlib.util.find_spec("gnuradio") is None:
@@ -180,6 +182,10 @@ def run_live(out: Path, *, as_json: bool, duration_s: float | None = None) -> in
         "reasons": controller["reasons"],
         "cautions": [*capture["cautions"], *controller["cautions"]],
         "annotations": Counter(label for label, *_ in marks),
+        "tracking": {
+            name: controller["scores"].get(method, {}).get("true_hover_loss_db")
+            for name, method in (("tracked_hover_loss_db", "track"), ("held_hover_loss_db", "model"))
+        },
         "selectors": {
             method: {"live_regret_db": live.get(method), "trials_regret_db": float(trials[method].mean())}
             for method in METHODS
