@@ -30,7 +30,7 @@ demo, analysis = (json.loads(pathlib.Path(f"{name}.json").read_text()) for name 
 assert demo["flowgraph"] == json.loads(sys.argv[1]), "the demo took the wrong path"
 for summary in (demo["summary"], analysis):
     assert abs(summary["channels"][0]["k_corrected_db"] - demo["truth"]["k_db"]) < 0.5, summary
-for page in ("demo/report.html", "demo/campaign/report.html", "analysis/report.html"):
+for page in ("demo/report.html", "demo/campaign/report.html", "demo/survey/report.html", "analysis/report.html"):
     assert "data:image/png" in pathlib.Path(page).read_text(), page
 PYTHON
         if [ "$gnuradio" = true ]; then

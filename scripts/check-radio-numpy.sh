@@ -9,4 +9,5 @@ tool=$(command -v micromamba || command -v mamba || command -v conda)
 "$tool" create --yes --quiet --prefix "$scratch/env" --override-channels --channel conda-forge python=3.10 pip
 python=$scratch/env/bin/python
 "$python" -m pip install --quiet 'numpy==1.22.*' 'scipy==1.10.*' hypothesis pytest pytest-timeout pyyaml
-PYTHONPATH=oot_blocks:apps "$python" -m pytest -q -p no:cacheprovider tests/dsp -k "not numba and not both_kernels"
+PYTHONPATH=oot_blocks:apps "$python" -m pytest -q -p no:cacheprovider tests/dsp tests/wideband/test_estimator.py \
+    -m "not gnuradio" -k "not numba and not both_kernels"

@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 venv=${1:-.venv}
 origin=${GNURADIO:-auto}
-conda_packages=("python>=3.10" "numpy>=2" "gnuradio-core=3.10.12" gnuradio-grc gnuradio-uhd gnuradio-zeromq gnuradio-qtgui)
+conda_packages=("python>=3.10" "numpy>=2" "gnuradio-core=3.10.12" gnuradio-grc gnuradio-uhd gnuradio-soapy gnuradio-zeromq gnuradio-qtgui)
 # Left free, qwt resolves to a Qt 6 build, and every Qt sink aborts.
 conda_packages+=("qwt=6.3.0=*_0")
 debian_packages=(gnuradio python3-uhd python3-venv python3-zmq gir1.2-gtk-3.0 librsvg2-common)
@@ -53,7 +53,7 @@ conda)
     mkdir -p "$venv"
     prefix=$(cd "$venv" && pwd)/conda
     python=$prefix/bin/python
-    if ! "$python" -c 'from gnuradio import gr' 2>/dev/null; then
+    if ! "$python" -c 'from gnuradio import gr, soapy' 2>/dev/null; then
         say "installing from conda-forge into $venv/conda: ${conda_packages[*]}"
         rm -rf "$prefix"
         "$tool" create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge "${conda_packages[@]}"
