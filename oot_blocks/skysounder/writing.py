@@ -22,6 +22,7 @@ CSV_DECIMALS = 4
 CSV_SIGNIFICANT_DIGITS = 7
 # The end of a file that is searched for its last whole line.
 TAIL_BYTES = 65_536
+_PLACE_COLUMNS = ("latitude", "longitude")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -107,7 +108,7 @@ def csv_cell(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, int):
         return str(value)
-    if isinstance(value, Decimal):  # for a latitude, which seven digits would round to a metre
+    if isinstance(value, Decimal):
         return f"{value:f}"
     if isinstance(value, float):
         exponent = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
@@ -161,4 +162,6 @@ def append_rows(
 
 def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> None:
     """Write named columns of equal length as one table, atomically."""
-    write_atomically(path, csv_lines([list(columns), *zip(*columns.values(), strict=True)]))
+    # Seven digits would round a place to ten metres.
+    places = {key: [Decimal(f"{x:.8f}") for x in columns[key]] for key in columns.keys() & _PLACE_COLUMNS}
+    write_atomically(path, csv_lines([list(columns), *zip(*{**columns, **places}.values(), strict=True)]))

@@ -53,6 +53,14 @@ def test_every_hover_is_found_at_the_budget_s_snr(plan, cli, tmp_path, at, flags
     assert {hover["status"] for hover in summary["plan"]["hovers"]} <= {"flown", "spoilt"}
 
 
+def test_the_budget_has_the_mission_s_positions_to_the_centimetre(plan, tmp_path):
+    assert plan("hovers", "--bearing-deg", 33, at=(-36.4, -105.6, 1)).code == 0
+    held = [stop for stop in stops_in(tmp_path / "day", "px4") if stop.hold_s]
+    for row, stop in zip(rows(tmp_path / "day/budget.csv"), held, strict=True):
+        place = float(row["latitude"]), float(row["longitude"])
+        assert place == approx((stop.latitude, stop.longitude), abs=1e-7, rel=0)
+
+
 @pytest.mark.parametrize("shape", ["line", "grid", "orbit"])
 @pytest.mark.slow
 def test_a_planned_route_can_be_surveyed(plan, cli, tmp_path, shape):
@@ -192,6 +200,17 @@ def test_nothing_is_asked_of_a_flight_that_cannot_be_checked_or_of_an_excluded_h
     day.campaign["flights"][0]["exclude"] = [2]
     assert day.run() == ["flown", "excluded", "flown", "flown", "unchecked", "unchecked"]
     assert day.outcome.code == 2 and not day.summary["plan"]["files"]
+
+
+def test_an_unrecorded_hover_without_a_heading_does_not_end_the_campaign(day):
+    log = day.folder / "flight-1/log.csv"
+    shutil.copy(log, whole := log.with_name("whole.csv"))
+    day.cut_log("flight-1", 1, 8)
+    for data in log.parent.glob("*.sigmf-data"):
+        data.write_bytes(data.read_bytes()[: data.stat().st_size // 160 * 64])
+    day.campaign["flights"][0] |= {"log": str(whole), "heading_log": str(log)}
+    day.campaign["hover"] = {"heading_deg": 180}
+    assert day.run()[:4] == ["unchecked"] * 4
 
 
 def test_a_log_without_a_heading_gives_no_all_clear(day):

@@ -150,7 +150,8 @@ class PlanCheck:
 
     @staticmethod
     def _can_tell(result: FlightResult) -> bool:
-        return not result.unchecked and all(hover.place.heading_deg is not None for hover in result.hovers)
+        places = [hover.place for hover in result.hovers] + [missed.place for missed in result.missed]
+        return not result.unchecked and all(place.heading_deg is not None for place in places)
 
     def _hold(
         self, name: str, pairs: list[tuple[Flight, FlightResult]], seen: list[_Seen]

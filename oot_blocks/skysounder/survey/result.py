@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from decimal import Decimal
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -262,10 +261,7 @@ class SurveyResult:
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         for name, columns in tables.items():
-            places = {
-                key: [Decimal(f"{x:.8f}") for x in columns.get(key, ())] for key in ("latitude", "longitude")
-            }
-            write_csv(folder / name, columns | places)
+            write_csv(folder / name, columns)
         for name, render in (("map.geojson", map_files.geojson), ("map.kml", map_files.kml)):
             write_atomically(
                 folder / name, render(self.campaign.name, self._flown, self._atlas, self.simulated)
