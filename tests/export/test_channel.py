@@ -158,6 +158,36 @@ def test_sounded_hovers_give_the_taps_of_a_typical_one(cli, exported, tmp_path):
     assert 20 < hover["elevation_deg"] < 50 and found["ranges"]["bandwidth_hz"] == 56e6
 
 
+def test_a_survey_s_spread_leaves_out_points_whose_paths_moved(cli, exported, tmp_path):
+    flight = "--route", "line", "--duration", 40, "--waveform", "zc", "--length", 127, "--k-db", 6
+    assert cli("simulate", "flight", *flight, "--out", tmp_path / "in").code == 0
+    assert cli("survey", tmp_path / "in/campaign.yaml", "--out", tmp_path / "r", "--no-report").code == 0
+
+    def spread(row):
+        is_far = float(row["range_m"]) > 40
+        row.update(delay_spread_ns_0=5 if is_far else 100, flags_0="moving" * is_far)
+
+    found, _ = exported(edited(tmp_path / "r", tmp_path / "moved", "points.csv", spread))
+    assert found["channels"][0]["delay_spread_ns"] == 100
+
+
+def test_a_campaign_s_spread_is_of_the_hovers_that_it_found_clear(cli, exported, tmp_path):
+    flight = "--experiment", "V-VH", "--duration", 8, "--waveform", "zc", "--length", 127, "--k-db", 6
+    assert cli("simulate", "flight", *flight, "--burst-interval-s", 0.2, "--out", tmp_path / "in").code == 0
+    summary = cli(
+        "campaign", tmp_path / "in/campaign.yaml", "--out", tmp_path / "r", "--json", "--no-report"
+    ).json
+
+    def spread(row):
+        row.update(delay_spread_ns_0=100 if int(row["hover"]) <= 2 else 5)
+
+    # A hover whose paths moved has no flag for it, and only lacks its taps.
+    folder = edited(tmp_path / "r", tmp_path / "moved", "hovers.csv", spread)
+    summary["taps"] = [own for own in summary["taps"] if own["hover"] <= 2]
+    (folder / "summary.json").write_text(json.dumps(summary))
+    assert exported(folder)[0]["channels"][0]["delay_spread_ns"] == 100
+
+
 def test_a_stored_channel_file_keeps_its_loss():
     model = read_channel(ROOT / "tests/fixtures/formats/channel-1/channel.yaml")
     loss_db = model.branches[0].loss_db(np.array([255.9]), np.array([55.0]), np.array([1.0]))

@@ -16,6 +16,9 @@ from skysounder.models.log_distance import MIN_RANGE_RATIO
 from skysounder.recording.limits import MAX_CHANNELS
 from skysounder.units import to_db
 
+# By flight, hover and channel. The campaign gives them only where it trusts the delay spread.
+_Taps = dict[tuple[str, int, int], list[Entries]]
+
 _LEAST_FOR_LINE, _LEAST_FREEDOM = 4, 3
 _SAME_ELEVATION_DEG = 4.0
 _LEAST_TURN = 0.5  # between the hovers of one elevation, for a rotational loss
@@ -126,7 +129,11 @@ def _at_one_range(
     return {"reference_m": reference_m, "intercept_db": np.mean(facing_db)}, left_db, freedom
 
 
-def _channel(rows: FlownRows, n: int, first_db: dict[int, float]) -> Entries:
+def _hovers(rows: FlownRows) -> list[tuple[str, int]]:
+    return list(zip(rows.text("flight").tolist(), rows["hover"].astype(int).tolist(), strict=True))
+
+
+def _channel(rows: FlownRows, n: int, first_db: dict[int, float], taps: _Taps) -> Entries:
     """``first_db`` holds the first channel's residuals by row, once that has been here."""
     steps = [
         {"elevation_deg": np.median(rows["elevation_deg"][own]), **_k(rows.where(own), n)}
@@ -146,7 +153,7 @@ def _channel(rows: FlownRows, n: int, first_db: dict[int, float]) -> Entries:
         shadowing = {"sigma_db": sigma_db, "sigma_interval_db": interval, "with_first": shared}
     if not first_db:
         first_db |= zip(rows.index, left_db, strict=True)
-    is_clear = ["noise_limited" not in flags for flags in rows.text(f"flags_{n}")]
+    is_clear = [(*hover, n) in taps for hover in _hovers(rows)]
     spread_ns, spread_interval, _ = _median(
         rows.where(np.array(is_clear)), f"delay_spread_ns_{n}", "", "", ""
     )
@@ -163,26 +170,26 @@ def _channel(rows: FlownRows, n: int, first_db: dict[int, float]) -> Entries:
     }
 
 
-def _add_taps(results: ResultsFolder, rows: FlownRows, channels: list[Entries]) -> Entries:
+def _add_taps(taps: _Taps, rows: FlownRows, channels: list[Entries]) -> Entries:
     """Echoes belong to a place and have no mean, so they are those of the hover with the median spread."""
-    stored = {(own["flight"], own["hover"], own["channel"]): own for own in results.summary.get("taps", ())}
-    hovers = list(zip(rows.text("flight").tolist(), rows["hover"].astype(int).tolist(), strict=True))
+    hovers = _hovers(rows)
     order = np.argsort(rows[f"delay_spread_ns_{channels[0]['channel']}"])
-    whole = [
-        hovers[row] for row in order if all((*hovers[row], own["channel"]) in stored for own in channels)
-    ]
+    whole = [hovers[row] for row in order if all((*hovers[row], own["channel"]) in taps for own in channels)]
     if not whole:
         return {}
     flight, hover = whole[len(whole) // 2]
     for own in channels:
-        own["taps"] = list(map(tap_entry, stored[flight, hover, own["channel"]]["taps"]))
+        own["taps"] = list(map(tap_entry, taps[flight, hover, own["channel"]]))
     return {"taps_of": {"flight": flight, "hover": hover}}
 
 
 def channel_of_campaign(results: ResultsFolder, flights: list[str]) -> Entries:
     rows = _of_one_link(FlownRows.of(results, "hovers"), flights)
     first_db: dict[int, float] = {}
-    channels = [_channel(own, n, first_db) for n in _channels(rows) if len(own := _usable(rows, n))]
+    taps = {
+        (own["flight"], own["hover"], own["channel"]): own["taps"] for own in results.summary.get("taps", ())
+    }
+    channels = [_channel(own, n, first_db, taps) for n in _channels(rows) if len(own := _usable(rows, n))]
     pair = pair_of({own["channel"]: own["link"] for own in channels})
     both = rows.unspoilt(*pair) if pair else rows.where(np.zeros(len(rows), bool))
     if not channels[0]["loss"]["calibrated"]:
@@ -190,7 +197,7 @@ def channel_of_campaign(results: ResultsFolder, flights: list[str]) -> Entries:
     if "exponent" in channels[0]["loss"]:
         text = "a loss in flight includes the antennas' patterns and the airframe, as do exponent and sigma"
         warn(Caution("loss_with_antennas", text, "say so beside them"))
-    names, taps_of = list(dict.fromkeys(rows.text("flight").tolist())), _add_taps(results, rows, channels)
+    names, taps_of = list(dict.fromkeys(rows.text("flight").tolist())), _add_taps(taps, rows, channels)
     rates_hz = [
         own["sample_rate_hz"] for own in results.summary["flights"] if taps_of and own["name"] in names
     ]

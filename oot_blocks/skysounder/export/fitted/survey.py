@@ -132,7 +132,9 @@ def _channel(fit: Entries, first: Entries, flown: FlownRows, link: str, share: f
         text = "two rays fit best, but a channel file holds the line, so their ripple counts as shadowing"
         warn(Caution("ripple", text, "expect regular dips that it will not play", channel=n))
     shared = None if fit is first else intervals.correlation_of(_left_db(first, both), _left_db(fit, both))
-    is_clear = np.array(["noise_limited" not in flags for flags in rows.text(f"flags_{n}")])
+    is_clear = np.array(
+        ["noise_limited" not in flags and "moving" not in flags for flags in rows.text(f"flags_{n}")]
+    )
     spreads_ns = rows[f"delay_spread_ns_{n}"][is_clear]
     spread_ns = float(np.nanmedian(spreads_ns)) if np.isfinite(spreads_ns).any() else None
     k = _k(fit, rows[f"k_db_{n}"], share)
