@@ -1,6 +1,7 @@
 """A sequence's settings, the choice between a stream and bursts, and a recording in the radio's place."""
 
 import csv
+import json
 
 import numpy as np
 import pytest
@@ -161,6 +162,18 @@ def test_preflight_judges_a_recording_of_bursts(cli, bursts, flags):
     # The first path is 1e-2 against noise of 2e-6.
     assert checks["peak"]["value"] == pytest.approx(10 * np.log10(5000 * 3208), abs=0.3)
     assert checks["echoes"]["value"] == pytest.approx(250, abs=1) and "tone" not in checks
+
+
+def test_preflight_warns_of_a_sounding_that_was_cut_off(cli, bursts):
+    def status():
+        checks = json.loads(cli("preflight", folder, "--json").out)["checks"]
+        return next(check["status"] for check in checks if check["name"] == "samples")
+
+    folder = bursts(is_stated=True)
+    assert status() == "go"
+    (data,) = folder.glob("*.sigmf-data")
+    data.write_bytes(data.read_bytes()[: 8 * 3208 * 15 + 3])
+    assert status() == "warn"
 
 
 @pytest.mark.gnuradio

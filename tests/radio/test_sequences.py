@@ -313,6 +313,13 @@ def test_preflight_says_no_go_with_the_remedy(sounding, scene, name, words):
     assert (outcome.code, check["status"]) == (1, "no_go") and words in check["remedy"]
 
 
+def test_preflight_names_the_length_that_a_radio_hears(sounding):
+    flags = *named("e312", 20e6), "--length", LENGTH + 2, "--duration", 0.5, "--json"
+    result = json.loads(sounding("e312").cli("preflight", *flags).out)
+    (caution,) = (caution for caution in result["cautions"] if caution["code"] == "other_sequence")
+    assert caution["remedy"] == f"give --length {LENGTH}"
+
+
 def test_the_bundle_sounds_with_only_what_the_radio_has(sounding, out, tmp_path):
     write_bundle(bundle := tmp_path / "skysounder.pyz")
     flags = ("capture", *named("e312", 10e6), "--duration", 0.2, "--out", out, "--json")

@@ -185,7 +185,10 @@ def observe_radio(
         live=True,
         dropped_windows=result.dropped_windows,
         problems=result.problems,
-        cautions=result.cautions,
+        cautions=(
+            *result.cautions,
+            *(caution for caution in seen.cautions if caution.code == "other_sequence"),
+        ),
     )
 
 

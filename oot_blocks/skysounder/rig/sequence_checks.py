@@ -14,6 +14,7 @@ from skysounder.analysis.sequence_judging import MOST_OF_PERIOD, SHORT_OF_RANGE_
 from skysounder.analysis.snapshot_reading import layout_of, measured, refuse_empty
 from skysounder.checks import within
 from skysounder.dsp import SequenceSettings, SequenceSummary
+from skysounder.dsp.flags import FLAG_CAUTIONS
 from skysounder.dsp.wideband.estimator import Estimator
 from skysounder.dsp.wideband.snapshots import LEAST_RANGE_DB
 from skysounder.dsp.wideband.summary import Tally
@@ -84,8 +85,9 @@ def _look(recording: Recording, settings: SequenceSettings, stop: int) -> Observ
     seen = observation_of(recording, sounded, stop, to_db(peaks**2).tolist(), "clipped" in summary.flags)
     carriers_hz = [recording.frequency_hz] if recording.frequency_hz else []
     other = other_sequence(layout, summary, len(settings.waveform.samples), settings.dynamic_range_db)
+    cut = [FLAG_CAUTIONS["truncated"]] * (recording.truncated and stop == recording.samples)
     seen = replace(
-        seen, cautions=(*recording.cautions, *other, *judge_sequence(summary, settings, carriers_hz))
+        seen, cautions=(*recording.cautions, *cut, *other, *judge_sequence(summary, settings, carriers_hz))
     )
     return replace(seen, gaps=0, lost_samples=0) if interval_s else seen
 
@@ -130,7 +132,7 @@ def _samples(seen: Observation[Sounded]) -> Iterator[Check]:
         yield Check(
             "samples", "no_go", "some are NaN or infinite", "check the datatype, or restart the radio"
         )
-    elif any(caution.code in ("unfinished", "radio_failed") for caution in seen.cautions):
+    elif any(caution.code in ("unfinished", "truncated", "radio_failed") for caution in seen.cautions):
         yield Check("samples", "warn", "the recording was cut off", "find out why before the next flight")
     elif not seen.problems:
         rate_ms = summary.sample_rate_hz / 1e6
