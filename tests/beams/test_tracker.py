@@ -302,6 +302,18 @@ def test_a_feed_that_counts_from_elsewhere_is_followed_and_flagged(inputs, origi
     assert "far_from_centre" in codes(flight.tracker)
 
 
+def test_a_sweep_whose_positions_are_unknown_is_one_without_them():
+    def flown(displacement_m):
+        link = MovingLink(0, 6)
+        link.fed_m = link.fed_m + np.array([6, 0, 30])
+        sweep = replace(link.sweep(placed=False), displacement_m=displacement_m)
+        return fly(link, "positions", sweep=sweep, angle_sign=1)
+
+    unknown, without = flown(np.full(3, np.nan)), flown(None)
+    assert unknown.tracked_db == pytest.approx(without.tracked_db, abs=1e-9) and without.tracked_db <= 1.0
+    assert codes(unknown.tracker) == {"far_from_centre", "no_positions"}
+
+
 def test_a_wild_first_fix_is_not_taken_for_the_origin():
     post = changed("position", 0, 0.05, lambda time_s, x_m, y_m, z_m: (time_s, x_m + 50, y_m, z_m - 20))
     flight = fly(MovingLink(0, 20), BOTH, placed=False, post=post)

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -181,6 +182,8 @@ class BeamTracker:
             (sweep.distance_m or 6.0) if distance_m is None else finite_number("the distance", distance_m)
         )
         self._link = HoverLink(distance_m, End(hover, pattern=tx), End(pattern=rx))
+        if usable(sweep, []).displacement_m is None:  # too few are known
+            sweep = replace(sweep, displacement_m=None)
         self._origin = FeedOrigin(sweep, self._link)
         sweep = self._origin.sweep
         chosen = select(sweep, self._link, angle_sign=angle_sign)
