@@ -92,9 +92,14 @@ def summary_in(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def earlier_report(out: Path) -> list[str]:
-    """The files of the last report, which would contradict a new run."""
+def earlier_report(out: Path, unlisted: Iterable[str] = ()) -> list[str]:
+    """The files of the last report, which would contradict a new run.
+
+    ``unlisted`` names the figures that the command wrote in version 1.0, without listing them.
+    """
     names = ["report.html"]
+    if not (out / LISTINGS["figure"]).exists():
+        names += [f"figures/{name}.{end}" for name in unlisted for end in ("csv", "pdf", "png")]
     for kind, name in LISTINGS.items():
         listing = out / name
         with suppress(OSError, csv.Error, KeyError):

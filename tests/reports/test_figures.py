@@ -60,6 +60,15 @@ def test_width_font_format_and_grey_reach_the_files(cli, tmp_path):
         assert np.ptp(np.array(Image.open(figures / f"{name}.png").convert("RGB")), axis=2).max() == 0
 
 
+def test_a_figure_that_the_last_run_did_not_write_is_the_user_s_own(cli, tmp_path):
+    run, own = (*SELECT, "--out", tmp_path, "--figure-format", "svg"), tmp_path / "figures/motion.pdf"
+    assert cli(*run).code == 0
+    own.write_text("edited")
+    assert cli(*run).code == 0 and own.read_text() == "edited"
+    (tmp_path / "figures/figures.csv").unlink()  # as release 1.0 left it, whose PDF that would be
+    assert cli(*run).code == 0 and not own.exists()
+
+
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [

@@ -29,10 +29,9 @@ if TYPE_CHECKING:
 
 MAX_DRAWN_PLANES = 12
 _FIGURES = [
-    f"figures/{name}{number}.{suffix}"
+    f"{name}{number}"
     for name in ("patterns", "body-loss", "xpd")
     for number in ("", *(f"-{index + 1}" for index in range(MAX_DRAWN_PLANES)))
-    for suffix in ("pdf", "png", "csv")
 ]
 _MOST_FILES_NAMED = 14
 
@@ -139,7 +138,7 @@ def _write(
 ) -> None:
     from skysounder.flight import write_effective_pattern
 
-    outdates = [*earlier_report(args.out), *_FIGURES, *_earlier_patterns(args.out)]
+    outdates = [*earlier_report(args.out, _FIGURES), *_earlier_patterns(args.out)]
     with results_in(args.out, summary, outdates=outdates) as scratch:
         for made, file in zip(study.patterns, files, strict=True):
             write_effective_pattern(scratch / file, made.pattern, simulated=summary["simulated"])

@@ -189,10 +189,10 @@ def run(args: argparse.Namespace) -> int:
         **loop,
     )
     if args.out:
-        from skysounder_apps.reports.hover_loss import OPTIONAL_FILES, write_report
+        from skysounder_apps.reports.hover_loss import write_report
 
         with results_in(
-            args.out, study.document(), outdates=[*outdated, *OPTIONAL_FILES, *earlier_report(args.out)]
+            args.out, study.document(), outdates=[*outdated, *earlier_report(args.out, ["hover_rates"])]
         ) as folder:
             if study.curves:
                 write_csv(folder / CURVES_FILE, study.curves)

@@ -115,10 +115,10 @@ def run(args: argparse.Namespace) -> int:
             **given(args, "method", "draws", "seed"),
         )
         if args.out:
-            from skysounder_apps.reports.outage import OPTIONAL_FILES, write_report
+            from skysounder_apps.reports.outage import write_report
 
             with results_in(
-                args.out, study.document(), outdates=[*outdated, *OPTIONAL_FILES, *earlier_report(args.out)]
+                args.out, study.document(), outdates=[*outdated, *earlier_report(args.out, ["outage_sweep"])]
             ) as folder:
                 if study.swept:
                     write_csv(folder / CURVES_FILE, study.swept)

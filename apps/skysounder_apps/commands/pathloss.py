@@ -98,12 +98,12 @@ def _fit(args: argparse.Namespace) -> None:
     )
     warn_of(study.cautions, args.heard)
     if args.out is not None:
-        from skysounder_apps.reports.pathloss import OUTPUTS, write_report
+        from skysounder_apps.reports.pathloss import FIGURES, write_report
 
         points_csv = args.out / "points.csv"
         if points_csv.resolve() == args.csv.resolve() or is_foreign(points_csv, "ci_residual_db"):
             raise InputError(f"{points_csv}: the results would replace it; give another folder to --out")
-        with results_in(args.out, study.document(), outdates=[*OUTPUTS, *earlier_report(args.out)]) as folder:
+        with results_in(args.out, study.document(), outdates=earlier_report(args.out, FIGURES)) as folder:
             write_csv(folder / "points.csv", study.point_columns())
             if not args.no_report:
                 write_report(study, folder, style)

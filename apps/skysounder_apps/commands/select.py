@@ -111,7 +111,7 @@ def run(args: argparse.Namespace) -> int:
     if args.out is not None:
         from skysounder_apps.reports.select import write_report
 
-        outdates = [f"figures/motion.{kind}" for kind in ("png", "pdf", "csv")] + earlier_report(args.out)
+        outdates = earlier_report(args.out, ["motion"])
         with results_in(args.out, study.document(), outdates=outdates) as folder:
             write_report(study, folder, style)
     if args.json:

@@ -17,9 +17,6 @@ from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import hover_loss as hover_text
 from skysounder_apps.terminal.curves import COLUMN_LABELS
 
-OPTIONAL_FILES = [
-    f"figures/hover_{name}.{suffix}" for name in ("rates", "sweep") for suffix in ("png", "pdf", "csv")
-]
 _PROBABILITY = np.arange(1, 500) / 500
 
 

@@ -16,7 +16,6 @@ from skysounder_apps.reports.figures import edges_of, line_style, new_figure, po
 from skysounder_apps.reports.page import Report
 from skysounder_apps.terminal import outage as outage_text
 
-OPTIONAL_FILES = [f"figures/outage_sweep.{suffix}" for suffix in ("png", "pdf", "csv")]
 _PATTERN_RANGE_DB = 40
 _METHODS: dict[str, dict[str, Any]] = {
     "quadrature": {"linestyle": "-"},

@@ -22,8 +22,7 @@ from skysounder_apps.terminal import pathloss as results
 
 MAPS_PER_FIGURE = 12
 MAX_MAP_FIGURES = 10
-_FIGURES = ("fits", "by_altitude", "by_rank", "standards", *(f"maps_{i + 1}" for i in range(MAX_MAP_FIGURES)))
-OUTPUTS = ("report.html", *(f"figures/{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf", "csv")))
+FIGURES = ("fits", "by_altitude", "by_rank", "standards", *(f"maps_{i + 1}" for i in range(MAX_MAP_FIGURES)))
 _MAP_COLUMNS = 4
 _MAX_CURVES = 9
 
