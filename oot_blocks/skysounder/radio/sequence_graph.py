@@ -52,6 +52,7 @@ class SequenceGraph(CaptureGraph):
         rate_hz, live = source.sample_rate_hz, source.radio is not None
         self._settings, self._bursts, self._reason = settings, bursts, reason
         self._interval_s = burst_interval_s(source.recording) if source.recording else None
+        self._resolution_ns = 1e9 * Band(settings.waveform).resolution / rate_hz
         self._row: dict[str, Any] | None = None
         details["fields"][FIELD] = waveform_field(settings.waveform, settings.periods)
         if bursts is not None:
@@ -93,7 +94,7 @@ class SequenceGraph(CaptureGraph):
         return SoundingFacts(
             waveform=str(waveform),
             sample_rate_hz=rate_hz,
-            resolution_ns=1e9 * Band(waveform).resolution / rate_hz,
+            resolution_ns=self._resolution_ns,
             longest_echo_ns=1e9 * len(waveform.samples) / rate_hz,
             burst_interval_s=self._interval_s,
             reason=self._reason,

@@ -137,15 +137,13 @@ class OutageStudy(Study):
         scenario = self.scenario.at(point)
         link, threshold_db = _sized(scenario), scenario.threshold_db
         counted = self._simulate(link, threshold_db) if self.monte_carlo or self.compare_sweep else None
-        row: dict[str, Any] = {
-            "outage": float(link.outage(threshold_db)),
-            "capacity_bps_hz": link.capacity_bps_hz(),
-        }
         if counted and self.monte_carlo:
             row = {
                 name: getattr(counted, name)
                 for name in ("outage", "outage_standard_error", "capacity_bps_hz")
             }
+        else:
+            row = {"outage": float(link.outage(threshold_db)), "capacity_bps_hz": link.capacity_bps_hz()}
         row |= {f"{name}_elements": a.elements for name, a in zip(self.node_names, link.arrays, strict=True)}
         row["bit_error_rate"] = link.bit_error_rate(self.modulation)
         if counted and self.compare_sweep:

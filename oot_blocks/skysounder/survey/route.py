@@ -43,9 +43,9 @@ def velocity_m_s(track: Track | None, utc_ns: np.ndarray) -> np.ndarray:
 
 def pointing_deg(track: Track, utc_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The heading, or else the course, with NaN where neither is known; and the same with those bridged."""
-    east, north, _ = velocity_m_s(track, utc_ns).T
     heading_deg = track.at(utc_ns).heading_deg
     if heading_deg is None:
+        east, north, _ = velocity_m_s(track, utc_ns).T
         heading_deg = np.where(
             np.hypot(east, north) >= MIN_COURSE_M_S, np.degrees(np.arctan2(east, north)), np.nan
         )
