@@ -6,7 +6,7 @@ import numpy as np
 
 from skysounder.analysis.multipath import Multipath
 from skysounder.analysis.snapshot_reading import layout_of, measured
-from skysounder.dsp.wideband.band import power_of
+from skysounder.dsp.phasors import power_of
 from skysounder.dsp.wideband.snapshots import joined
 from skysounder.dsp.wideband.summary import SPOILT
 from skysounder.units import to_db

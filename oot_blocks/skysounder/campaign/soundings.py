@@ -15,8 +15,8 @@ from skysounder.campaign.description import Flight
 from skysounder.campaign.level_series import interpolated_levels_db
 from skysounder.campaign.records import HoverResult, Placement
 from skysounder.dsp import ChannelEchoes, ChannelSummary, Settings, Snapshots, Summary, flag_names
+from skysounder.dsp.phasors import power_of
 from skysounder.dsp.pool import NO_TONE_SHARE
-from skysounder.dsp.wideband.band import power_of
 from skysounder.dsp.wideband.estimator import Estimator
 from skysounder.dsp.wideband.summary import Tally
 from skysounder.errors import InputError

@@ -23,7 +23,7 @@ _DIPS_OVER_SHOWN = 1.4  # dips pull the median down too, which hides a part of t
 # chance, which are this over the root of the fading's independent samples.
 _UPPER_HALF_FROM_K, _UPPER_HALF_ERROR, _UPPER_HALF_CHANCE = 3.0, 0.02, 5.0
 _QUADRATURE = np.polynomial.hermite.hermgauss(12)
-_DB_PER_NEPER = 10 / math.log(10)
+DB_PER_NEPER = 10 / math.log(10)
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Split:
         # Both Ks move with the diffuse power, and the scatter's error is a factor, so the ends are in dB.
         stretch = WIDENING * (1 / self.steady + 1 / self.scatter) * self.power * self.k / (self.k + 1) ** 2
         reach_db = math.hypot(
-            stretch * (raw_db[1] - raw_db[0]) / 2, _DB_PER_NEPER * noise_error / self.scatter
+            stretch * (raw_db[1] - raw_db[0]) / 2, DB_PER_NEPER * noise_error / self.scatter
         )
         least = self.scatter - self.hidden - doubtful
         hidden_db = float(to_db(self.scatter / least)) if least > 0 else math.inf

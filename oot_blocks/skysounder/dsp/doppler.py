@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from skysounder.dsp.fading_band import FLOOR_END, REACH, squared
+from skysounder.dsp.fading_band import FLOOR_END, REACH
+from skysounder.dsp.phasors import phasors, power_of
 
 # Steps of 0.25 Hz about the centre, which widen to 4 % of the frequency.
 EDGES_HZ = 6.25 * np.sinh(0.04 * (np.arange(-146, 146) + 0.5))
@@ -23,7 +24,7 @@ def _taper(length: int) -> np.ndarray:
 
 def _periodograms(samples: np.ndarray, length: int, hop: int) -> np.ndarray:
     frames = np.lib.stride_tricks.sliding_window_view(samples, length)[::hop]
-    return squared(np.fft.fft(frames * _taper(length)))
+    return power_of(np.fft.fft(frames * _taper(length)))
 
 
 def noise_power(samples: np.ndarray, tone_turns: float) -> float:
@@ -73,8 +74,7 @@ def doppler_spectrum(
     start = max(len(samples) - _MOST_FRAMES * length, 0) // 2
     samples = samples[start : start + _MOST_FRAMES * length]
     turns = np.cumsum(_track(samples, length // 8, tone_hz / rate_hz, reach_hz / rate_hz, noise))
-    angle = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    steady = samples * (np.cos(angle) - 1j * np.sin(angle))
+    steady = samples * phasors(-turns)
     spectrum = np.fft.fftshift(_periodograms(steady, length, length // 2).mean(axis=0)) - noise / length
     step_hz = rate_hz / length
     frequency_hz = (np.arange(length) - length // 2) * step_hz

@@ -10,10 +10,10 @@ from skysounder.dsp.numpy_kernels import MAX_AMPLITUDE, MIN_AMPLITUDE, STATS, me
 from skysounder.dsp.quiet import quietly
 
 # Integer formats stop just short of 1, and UHD's -32768 lands just beyond it.
-_FULL_SCALE = (0.98, 1.0001)
+FULL_SCALE = (0.98, 1.0001)
 _TIES_AT_FULL_SCALE = 3
 # At any other level, as when 12 bits sit in 16, the evidence must be stronger: coarse samples tie by chance.
-_TIES_ELSEWHERE = 20
+TIES_ELSEWHERE = 20
 _PILE_UP = 8
 _CONSTANT_ENVELOPE = 1e-12
 
@@ -33,7 +33,7 @@ def _piles_up(samples: np.ndarray) -> bool:
     parts = parts if parts.max() >= -parts.min() else -parts
     at_peak = parts == parts.max()
     below = parts.max(where=~at_peak, initial=0)
-    is_finely_spaced = below > _FULL_SCALE[0] * parts.max()
+    is_finely_spaced = below > FULL_SCALE[0] * parts.max()
     return is_finely_spaced and np.count_nonzero(at_peak) > _PILE_UP * np.count_nonzero(parts == below)
 
 
@@ -108,7 +108,7 @@ class Envelopes:
             return np.zeros(len(self.r), bool)
         varies = (self.variance > _CONSTANT_ENVELOPE * self.power) | (self._ties > self.r.shape[1])
         suspect = (self._ties >= _TIES_AT_FULL_SCALE) & varies
-        clipped = suspect & (self.peak >= _FULL_SCALE[0]) & (self.peak <= _FULL_SCALE[1])
-        for row in np.flatnonzero(suspect & ~clipped & (self._ties >= _TIES_ELSEWHERE)):
+        clipped = suspect & (self.peak >= FULL_SCALE[0]) & (self.peak <= FULL_SCALE[1])
+        for row in np.flatnonzero(suspect & ~clipped & (self._ties >= TIES_ELSEWHERE)):
             clipped[row] = _piles_up(self._channels[row // self.windows][row % self.windows])
         return clipped

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skysounder.dsp.narrowing import decimated
+from skysounder.dsp.phasors import power_of
 
 _RATE_HZ = 4000.0
 # The filter's length in output samples. This cut-off leaves the noise white after it has folded.
@@ -57,11 +58,6 @@ def fast_length(least: float) -> int:
     return int(_FAST_LENGTHS[np.searchsorted(_FAST_LENGTHS, least)])
 
 
-def squared(values: np.ndarray) -> np.ndarray:
-    """``|values|^2``, without the root."""
-    return values.real**2 + values.imag**2
-
-
 @dataclass(frozen=True)
 class FadingBand:
     """The filtered power, which still holds the noise's mean, and what noise is left in it.
@@ -91,7 +87,7 @@ def _periodogram(deviation: np.ndarray, length: int) -> np.ndarray:
     tapered[: len(ramp)] *= ramp
     tapered[-len(ramp) :] *= ramp[::-1]
     energy = len(deviation) - 2 * (len(ramp) - ramp @ ramp)
-    return squared(np.fft.rfft(tapered, length)[: int(FLOOR_END * length)]) * (2 / (energy * length))
+    return power_of(np.fft.rfft(tapered, length)[: int(FLOOR_END * length)]) * (2 / (energy * length))
 
 
 def _floor(bins: np.ndarray) -> float:
@@ -144,7 +140,7 @@ def _coherence_s(spectrum: np.ndarray, step_hz: float) -> float:
 
 def fading_band(samples: np.ndarray, rate_hz: float) -> FadingBand | str:
     """Filter what `about_tone` gave, or say why not: ``no_fading``, ``too_fast`` or ``too_short``."""
-    power = squared(samples).astype(np.float64)
+    power = power_of(samples).astype(np.float64)
     mean, length = power.mean(), fast_length(len(power))
     deviation, step_hz, top = power - mean, rate_hz / length, int(REACH * length)
     spectrum = _periodogram(deviation, length)

@@ -13,8 +13,9 @@ from skysounder.cautions import Caution
 from skysounder.checks import finite_number
 from skysounder.dsp import crossings, doppler, fading_laws
 from skysounder.dsp.crossings import LEVELS_DB, LevelCrossings
-from skysounder.dsp.fading_band import MIN_SAMPLES, FadingBand, about_tone, fading_band, squared
+from skysounder.dsp.fading_band import MIN_SAMPLES, FadingBand, about_tone, fading_band
 from skysounder.dsp.fading_laws import FadingLaws
+from skysounder.dsp.phasors import power_of
 from skysounder.errors import InputError
 from skysounder.units import to_db
 
@@ -169,7 +170,7 @@ class FadingSums:
             near, rate_hz = about_tone(part, sample_rate_hz, tone_hz)
             with np.errstate(all="ignore"):
                 near = near * scale
-                level = squared(near)
+                level = power_of(near)
             usable = (level < _LARGEST_SAMPLE**2) & (level > 0)
             for start, stop in pairwise([0, *(np.flatnonzero(usable[1:] != usable[:-1]) + 1), len(near)]):
                 if stop > start and usable[start]:

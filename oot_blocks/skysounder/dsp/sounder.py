@@ -9,6 +9,7 @@ import numpy as np
 from skysounder.dsp import rice
 from skysounder.dsp.bessel import shortfall_table
 from skysounder.dsp.bursts import BurstFinder
+from skysounder.dsp.chunks import as_streams, whole_rows
 from skysounder.dsp.flags import Flag, flag_names
 from skysounder.dsp.kernels import kernels
 from skysounder.dsp.pool import Pool
@@ -28,16 +29,6 @@ def warm_up() -> None:
     kernels()
     shortfall_table()
     rice.likelihood_grid()
-
-
-def as_streams(samples: np.ndarray | Sequence[np.ndarray], channels: int) -> list[np.ndarray]:
-    """Contiguous complex64 for each channel."""
-    if isinstance(samples, np.ndarray) and samples.ndim == 1:
-        samples = samples[None]
-    streams = [np.ascontiguousarray(stream, np.complex64) for stream in samples[: channels + 1]]
-    if len(streams) != channels or any(x.ndim != 1 or len(x) != len(streams[0]) for x in streams):
-        raise InputError(f"give {channels} rows of samples of equal length, one for each channel")
-    return streams
 
 
 class Sounder:
@@ -190,25 +181,15 @@ class Sounder:
         streams = as_streams(samples, self.channels)
         width, total = self.settings.window, len(streams[0])
         self._samples += total
-        parts, taken = [], 0
-        if not self._filled:
-            # After a skip, what is left of the broken window is passed over too.
-            taken = min((self._segment_start - self._position) % width, total)
-            self._position += taken
-        while taken < total:
-            whole = min((total - taken) // width, max(1, BATCH_SAMPLES // (width * self.channels)))
-            if whole and not self._filled:
-                count = whole * width
-                parts.append(self._measure(self._batch([x[taken : taken + count] for x in streams])))
-            else:
-                count = min(width - self._filled, total - taken)
-                for partial, stream in zip(self._partial, streams, strict=True):
-                    partial[0, self._filled : self._filled + count] = stream[taken : taken + count]
-                self._filled += count
-                if self._filled == width:
-                    parts.append(self._measure(self._batch(list(self._partial[:, 0]))))
-                    self._filled = 0
-            taken += count
+        filled, self._filled = self._filled, 0
+        # After a skip, what is left of the broken window is passed over too.
+        passed = 0 if filled else min((self._segment_start - self._position) % width, total)
+        self._position += passed
+        runs = whole_rows(
+            streams, passed, self._partial, filled, max(1, BATCH_SAMPLES // (width * self.channels))
+        )
+        parts = [self._measure(self._batch(run)) for run in runs]
+        self._filled = (filled + total - passed) % width
         return Windows.join(parts) if parts else self._none
 
     def finish(self) -> None:

@@ -10,7 +10,7 @@ from skysounder.units import to_db
 JACKKNIFE_BLOCKS = 16
 MIN_JACKKNIFE_BLOCKS = 4
 # Student's t at 97.5 %, for 4 to 16 blocks.
-_STUDENT_T = (3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131)
+STUDENT_T = (3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131)
 _MAX_CHECKPOINTS = 4096
 _DRIFT_BLOCKS = 10
 _DRIFT_DB = 1.5
@@ -100,7 +100,7 @@ class Trend(Checkpoints):
         if second.min() < 1e-9 * second.max():
             return None  # one block holds all the power
         g = fourth * count / second**2 - 1
-        reach = _STUDENT_T[blocks - MIN_JACKKNIFE_BLOCKS] * math.sqrt(blocks - 1)
+        reach = STUDENT_T[blocks - MIN_JACKKNIFE_BLOCKS] * math.sqrt(blocks - 1)
         if math.isfinite(k_db) and g.mean() + reach * g.std() < 1:
             half_width_db = reach * float(to_db(moment_k(g)).std())
             return k_db - half_width_db, k_db + half_width_db

@@ -9,7 +9,8 @@ import numpy as np
 
 from skysounder.campaign.measure import GUARD_S
 from skysounder.checks import listed, within
-from skysounder.dsp.denoising import NOISE_ERROR, WIDENING, Split
+from skysounder.dsp.denoising import DB_PER_NEPER, NOISE_ERROR, WIDENING, Split
+from skysounder.dsp.trend import STUDENT_T
 from skysounder.errors import InputError
 from skysounder.hardware.levels import CLIP_LEVEL
 from skysounder.models import elevation_published as published
@@ -24,8 +25,6 @@ HEADROOM_DB = Limits().min_headroom_db + HEADROOM_MARGIN_DB
 NULL_DB = -20.0  # scatter is taken to fill an antenna's null up to here
 _BODY_ENDS_DEG = 88.0  # straight overhead a turn changes nothing
 _PEAK_SIGMAS = math.sqrt(math.log(1e6))  # scatter passes this many times its rms in one sample of a million
-_STUDENT_T = 2.131  # for the 16 blocks of K's jackknife
-_DB_PER_NEPER = 10 / math.log(10)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,13 +166,13 @@ def hover_needed_s(k_db: float, snr_db: float, settings: BudgetSettings) -> floa
     k, noise = float(from_db(k_db)), float(from_db(-snr_db))
     # The moment estimator's deviation for one independent sample of a flat spectrum, by the delta method.
     deviation_db = (
-        _DB_PER_NEPER * math.sqrt(2 * k**4 + 4 * k**3 + k**2 + (3 * k + 2 / 3) * (k + 1) ** 2) / k**2
+        DB_PER_NEPER * math.sqrt(2 * k**4 + 4 * k**3 + k**2 + (3 * k + 2 / 3) * (k + 1) ** 2) / k**2
     )
     noise_over_scatter, band_hz = noise * (k + 1), 2 * settings.doppler_hz
     # Noise within the fading's band varies as slowly as the fading, and the rest with every sample.
     share = min(band_hz / settings.sample_rate_hz, 1)
     deviation_db *= math.sqrt(1 + share * noise_over_scatter * (2 + noise_over_scatter))
-    floor_db = _DB_PER_NEPER * NOISE_ERROR * noise_over_scatter
+    floor_db = DB_PER_NEPER * NOISE_ERROR * noise_over_scatter
     if (room := (settings.k_interval_db / 2) ** 2 - floor_db**2) <= 0:
         return math.inf
-    return (WIDENING * _STUDENT_T * deviation_db) ** 2 / room / band_hz + 2 * GUARD_S
+    return (WIDENING * STUDENT_T[-1] * deviation_db) ** 2 / room / band_hz + 2 * GUARD_S

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skysounder.dsp.envelope import Envelopes
+from skysounder.dsp.envelope import FULL_SCALE, TIES_ELSEWHERE, Envelopes
 from skysounder.dsp.flags import Flag
-from skysounder.dsp.wideband.band import Band, phasors, power_of
+from skysounder.dsp.phasors import phasors, power_of
+from skysounder.dsp.wideband.band import Band
 from skysounder.dsp.wideband.paths import FALSE_SIGNAL, floor_of, threshold
 
 # Beyond half a line, the carrier offset is sought this far: 25 ppm at 6 GHz.
@@ -16,7 +17,6 @@ _LEAST_NOISE = 1e-7  # of the power, as the sums are float32
 _SURE_ERRORS = 6.0
 _DC_SHARE = 0.01
 _BREAK_SHARE, _BREAK_ERRORS = 0.05, 8.0
-_LEAST_TIES = 20
 _SURE_PEAK = 30.0
 # A path whose first period differs by this share of its power loses 8 % of it in the average.
 _MOVING_SHARE = 0.2
@@ -82,7 +82,7 @@ def _is_clipped(samples: np.ndarray) -> np.ndarray:
     top = parts.max(axis=1)
     ties = np.add.reduce((parts == top[:, None]).view(np.uint8), axis=1, dtype=np.uint32)
     top = np.maximum(top, -parts.min(axis=1))
-    suspect = (ties >= _LEAST_TIES // 4) | ((top >= 0.98) & (top <= 1.0001))
+    suspect = (ties >= TIES_ELSEWHERE // 4) | ((top >= FULL_SCALE[0]) & (top <= FULL_SCALE[1]))
     if suspect.any():
         suspect[suspect] = Envelopes([samples[suspect]]).clipped()
     return suspect

@@ -9,6 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
+from skysounder.dsp.phasors import phasors, power_of
 from skysounder.dsp.wideband.waveform import Waveform
 
 # A radio's filters fall and alias beyond this share of its rate, which would turn one path into a dozen.
@@ -27,18 +28,6 @@ def transforms() -> ModuleType:
     except ImportError:
         return np.fft
     return fft  # type: ignore[no-any-return]
-
-
-def phasors(turns: np.ndarray) -> np.ndarray:
-    """``exp(2 pi j turns)`` as complex64, with every digit of a large argument."""
-    angle = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
-    out = np.empty(angle.shape, np.complex64)
-    out.real, out.imag = np.cos(angle), np.sin(angle)
-    return out
-
-
-def power_of(values: np.ndarray) -> np.ndarray:
-    return np.square(values.real) + np.square(values.imag)
 
 
 def _occupied(power: np.ndarray) -> tuple[int, int]:

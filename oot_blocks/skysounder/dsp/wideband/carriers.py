@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skysounder.dsp.wideband.band import phasors, power_of, transforms
+from skysounder.dsp.phasors import phasors, power_of
+from skysounder.dsp.wideband.band import transforms
 
 _MOST_CARRIERS = 3
 # Of the power. No line of a sequence that `Waveform` accepts holds as much.

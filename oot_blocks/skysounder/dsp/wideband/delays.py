@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from skysounder.dsp.wideband.band import Band, phasors
+from skysounder.dsp.phasors import phasors
+from skysounder.dsp.wideband.band import Band
 from skysounder.dsp.wideband.paths import peak_delays
 
 _CORRELATION = 0.5

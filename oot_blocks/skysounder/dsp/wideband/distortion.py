@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from skysounder.dsp.wideband.band import Band, power_of
+from skysounder.dsp.phasors import power_of
+from skysounder.dsp.wideband.band import Band
 from skysounder.dsp.wideband.waveform import Waveform
 
 _OVERSAMPLING = 4

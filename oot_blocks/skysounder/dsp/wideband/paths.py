@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skysounder.dsp.wideband.band import Band, power_of
+from skysounder.dsp.phasors import power_of
+from skysounder.dsp.wideband.band import Band
 
 MAX_PATHS = 16
 # The chance that noise makes a signal in a snapshot, and that it adds an echo to one.

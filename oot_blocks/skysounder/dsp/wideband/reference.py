@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skysounder.dsp.wideband.band import Band, power_of
+from skysounder.dsp.phasors import power_of
+from skysounder.dsp.wideband.band import Band
 from skysounder.dsp.wideband.paths import matched_with_slope, refine
 
 

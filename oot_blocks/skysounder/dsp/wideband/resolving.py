@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skysounder.dsp.wideband.band import Band, power_of
+from skysounder.dsp.phasors import power_of
+from skysounder.dsp.wideband.band import Band
 from skysounder.dsp.wideband.paths import Fit
 
 _ONE_PATH = 0.88  # of the resolution

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from skysounder.dsp.flags import Flag
+from skysounder.dsp.phasors import power_of
 from skysounder.dsp.wideband import delays as delay_statistics
 from skysounder.dsp.wideband.averaging import MAX_OFFSET_HZ, Averaged, moving_noise, whole_lines
-from skysounder.dsp.wideband.band import Band, power_of, transforms
+from skysounder.dsp.wideband.band import Band, transforms
 from skysounder.dsp.wideband.paths import FALSE_ECHO, FALSE_SIGNAL, MAX_PATHS, Fit, fit_paths, threshold
 from skysounder.dsp.wideband.resolving import resolve
 from skysounder.units import from_db, to_db

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skysounder.dsp.chunks import as_streams, whole_rows
 from skysounder.dsp.flags import Flag
-from skysounder.dsp.sounder import as_streams
-from skysounder.dsp.wideband.band import power_of
+from skysounder.dsp.phasors import power_of
 from skysounder.dsp.wideband.estimator import Estimator, Places, SequenceSettings
 from skysounder.dsp.wideband.snapshots import Snapshots, joined
 from skysounder.dsp.wideband.summary import SequenceSummary, Tally
@@ -103,24 +103,12 @@ class SequenceSounder:
             Unless there is one row for each channel, all of one length.
         """
         streams, width = as_streams(samples, self.channels), self.settings.samples
-        total, parts = len(streams[0]), []
-        taken = 0 if self._filled else min((self._run_start - self._position) % width, total)
-        self._position += taken
-        while taken < total:
-            if (whole := min((total - taken) // width, self._estimator.batch)) and not self._filled:
-                count = whole * width
-                parts.append(
-                    self._measure(np.stack([x[taken : taken + count].reshape(-1, width) for x in streams]))
-                )
-            else:
-                count = min(width - self._filled, total - taken)
-                self._partial[:, 0, self._filled : self._filled + count] = [
-                    x[taken : taken + count] for x in streams
-                ]
-                self._filled = (self._filled + count) % width
-                if not self._filled:
-                    parts.append(self._measure(self._partial))
-            taken += count
+        total, filled, self._filled = len(streams[0]), self._filled, 0
+        passed = 0 if filled else min((self._run_start - self._position) % width, total)
+        self._position += passed
+        runs = whole_rows(streams, passed, self._partial, filled, self._estimator.batch)
+        parts = [self._measure(np.stack(run).reshape(self.channels, -1, width)) for run in runs]
+        self._filled = (filled + total - passed) % width
         return joined(parts) if parts else self._measure(self._partial[:, :0])
 
     def _measure(self, samples: np.ndarray) -> Snapshots:

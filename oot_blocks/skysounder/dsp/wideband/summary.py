@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skysounder.dsp.flags import Flag, flag_names
+from skysounder.dsp.phasors import power_of
 from skysounder.dsp.quiet import quietly
-from skysounder.dsp.wideband.band import power_of
 from skysounder.dsp.wideband.delays import moments
 from skysounder.dsp.wideband.estimator import Estimator
 from skysounder.dsp.wideband.snapshots import Snapshots, joined, picked, taps_of_profile
