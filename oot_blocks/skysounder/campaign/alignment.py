@@ -24,7 +24,7 @@ from skysounder.figures.thinning import extreme_rows, step_for
 from skysounder.flight import LinkGeometry
 from skysounder.flight.track import refuse_miss
 from skysounder.models.elevation import MAX_FIT_ELEVATION_DEG
-from skysounder.spelling import option
+from skysounder.spelling import named_option
 from skysounder.utc import NS_PER_S
 
 MAX_FLIGHT_S = 86_400.0
@@ -47,16 +47,25 @@ class Recorded(Protocol):
     def duration_s(self) -> float: ...
 
 
+class Aligned(Protocol):
+    """The result of a flight's hovers, or of its route."""
+
+    clock: Clock | None
+    trace: FlightTrace | None
+
+
 def align(
     flight: Flight,
+    result: Aligned,
     recording: Recorded,
     start_utc_ns: int,
     ends: Ends,
     levels_db: Callable[[float, float, int], np.ndarray],
     second_opinion: Callable[[ClockEstimate, np.ndarray, LinkGeometry, float], ClockEstimate] | None = None,
-) -> tuple[Clock, FlightTrace]:
+) -> Clock:
     """Estimate the clock offset, or check the one given. ``start_utc_ns`` is on the recording's clock.
 
+    ``result`` gets the evidence, even where an offset that was to be found is refused as too weak.
     ``levels_db`` gives (channels, steps) from a start, a step and a count. ``second_opinion`` gets the
     estimate, the numbers of those steps, and the geometry and the lead that `estimate_clock` got.
     """
@@ -131,7 +140,8 @@ def align(
     heading_deg = np.nan if geometry.relative_heading_deg is None else geometry.relative_heading_deg
     heading_deg = np.where(np.abs(geometry.elevation_deg) > MAX_FIT_ELEVATION_DEG, np.nan, heading_deg)
     east_m, north_m, up_m = enu_m(geometry)[:, rows].tolist()
-    trace = FlightTrace(
+    result.clock = clock
+    result.trace = FlightTrace(
         start_utc_ns=int(times_ns[0]),
         time_s=((logged[rows] - logged[0]) * STEP_S).tolist(),
         east_m=east_m,
@@ -142,7 +152,12 @@ def align(
         level_dbfs=levels[:, rows].tolist(),
         step=step,
     )
-    return clock, trace
+    if clock.estimated and clock.doubt:
+        raise InputError(
+            f"{recording.path}: the evidence for the clock offset is too weak: {clock.doubt}; "
+            f"give {named_option('--clock-offset-s')} as a number"
+        )
+    return clock
 
 
 def _doubt_log(source: str, sign: str) -> None:
@@ -157,15 +172,6 @@ def _doubt_timing(source: str, found: ClockEstimate, log_step_s: float, estimate
     if (sum(slips_s) >= 2 * _LEAST_SLIP_S) if estimated else (len(slips_s) >= MIN_MANOEUVRES):
         late = f"{len(slips_s)} of its {found.manoeuvres} manoeuvres are up to {max(slips_s):g} s out of step"
         _doubt_log(source, late)
-
-
-def refuse_weak_clock(recording: Recorded, clock: Clock) -> None:
-    """Refuse an offset that was to be found, and is in doubt."""
-    if clock.estimated and clock.doubt:
-        raise InputError(
-            f"{recording.path}: the evidence for the clock offset is too weak: {clock.doubt}; "
-            f"give {option('--clock-offset-s').rstrip(':')} as a number"
-        )
 
 
 def doubt_poor_fit(source: str, clock: Clock, hovers: list[HoverResult]) -> None:

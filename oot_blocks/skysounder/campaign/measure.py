@@ -12,7 +12,7 @@ from skysounder.analysis import analyze
 from skysounder.analysis.fading_share import FadingShare
 from skysounder.analysis.judging import Origin, flat_band_hz, has_dc_in_band, judge
 from skysounder.analysis.recordings import as_recorded
-from skysounder.campaign.alignment import align, doubt_poor_fit, refuse_weak_clock
+from skysounder.campaign.alignment import align, doubt_poor_fit
 from skysounder.campaign.cache import fingerprint
 from skysounder.campaign.combining import Combiner
 from skysounder.campaign.dc_offset import without_dc
@@ -150,9 +150,7 @@ def _measure(flight: Flight, result: FlightResult, inputs: dict[str, str]) -> No
             f"{max(flight.exclude)}; take the numbers from the column hover of hovers.csv"
         )
     levels = sounding.levels_db if sounding else partial(levels_db, recording)
-    clock, result.trace = align(flight, recording, start_utc_ns, ends, levels)
-    result.clock = clock
-    refuse_weak_clock(recording, clock)
+    clock = align(flight, result, recording, start_utc_ns, ends, levels)
 
     shares: dict[int, FadingShare] = {}
 

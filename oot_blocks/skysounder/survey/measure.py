@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from skysounder.campaign.alignment import Recorded, align, refuse_weak_clock
+from skysounder.campaign.alignment import Recorded, align
 from skysounder.campaign.clock_search import ClockEstimate
 from skysounder.campaign.description import Flight, as_key
 from skysounder.campaign.level_regression import STEP_S
@@ -87,16 +87,8 @@ def _of_sequence(
     average_s: float | None,
 ) -> tuple[Columns, list[Columns]]:
     recording, snapshots = sounding.recording, SnapshotValues.of(sounding)
-    result.clock, result.trace = align(
-        flight,
-        recording,
-        start_utc_ns,
-        ends,
-        sounding.levels_db,
-        lambda found, _, link, __: _unless_circling(found, link),
-    )
-    refuse_weak_clock(recording, result.clock)
-    time_s = snapshots.values["time_s"] + result.clock.offset_s
+    clock = align(flight, result, recording, start_utc_ns, ends, sounding.levels_db, _unless_circling)
+    time_s = snapshots.values["time_s"] + clock.offset_s
     route = _route(
         recording, ends, start_utc_ns + np.rint(time_s * NS_PER_S).astype(np.int64), result, average_s
     )
@@ -120,7 +112,7 @@ def _of_tone(
     def second_opinion(
         found: ClockEstimate, steps: np.ndarray, link: LinkGeometry, lead_s: float
     ) -> ClockEstimate:
-        found = _unless_circling(found, link)
+        found = _unless_circling(found, steps, link, lead_s)
         tone_hz = windows.values["tone_hz"][np.nan_to_num(power).argmax(axis=0), np.arange(len(time_s))]
         heard = np.isfinite(tone_hz)
         if result.frequency_hz is None or not heard.any():
@@ -131,11 +123,9 @@ def _of_tone(
             found, tone_hz, link.distance_m, result.frequency_hz, lead_s, flight.clock_offset_s
         )
 
-    result.clock, result.trace = align(
-        flight, recording, start_utc_ns, ends, partial(interpolated_levels_db, time_s, power), second_opinion
-    )
-    refuse_weak_clock(recording, result.clock)
-    utc_ns = start_utc_ns + np.rint((time_s + result.clock.offset_s) * NS_PER_S).astype(np.int64)
+    levels_db = partial(interpolated_levels_db, time_s, power)
+    clock = align(flight, result, recording, start_utc_ns, ends, levels_db, second_opinion)
+    utc_ns = start_utc_ns + np.rint((time_s + clock.offset_s) * NS_PER_S).astype(np.int64)
     route = _route(recording, ends, utc_ns, result, average_s)
     pair, doppler_hz = settings.pair_among(recording.channels), route.doppler_hz(result.frequency_hz)
     channels, rho = windows.averaged(route.rows, route.bins, pair, doppler_hz)
@@ -175,22 +165,17 @@ def _of_table(
             result.assumptions = [caution.text for caution in result.cautions]
         else:
             levels_db = partial(interpolated_levels_db, table.time_s, from_db(table.level_db))
-            result.clock, result.trace = align(
-                flight,
-                table,
-                int(table.utc_ns[0]),
-                ends,
-                levels_db,
-                lambda found, _, link, __: _unless_circling(found, link),
-            )
-            refuse_weak_clock(table, result.clock)
-            offset_s = result.clock.offset_s
+            offset_s = align(
+                flight, result, table, int(table.utc_ns[0]), ends, levels_db, _unless_circling
+            ).offset_s
     route = _route(table, ends, table.utc_ns + round(offset_s * NS_PER_S), result, average_s)
     channels = table.averaged(route.rows, route.bins)
     _keep(result, route.averaged(None) | {"xpd_db": _xpd_db(flight, channels)}, channels)
 
 
-def _unless_circling(by_level: ClockEstimate, link: LinkGeometry) -> ClockEstimate:
+def _unless_circling(
+    by_level: ClockEstimate, _steps: np.ndarray, link: LinkGeometry, _lead_s: float
+) -> ClockEstimate:
     """At one range the level shows only the antenna's pattern, which is what the flight is to measure."""
     known_m = link.distance_m[np.isfinite(link.distance_m)]
     if not known_m.size or np.quantile(known_m, 0.9) > MIN_RANGE_RATIO * np.quantile(known_m, 0.1):
