@@ -14,7 +14,8 @@ from tests.blocks.graphs import START_NS, feed, join, run, wait_until
 from tests.blocks.test_companion import call
 from tests.blocks.test_screen import under_xvfb
 from tests.bridge.peers import ANY_PORT
-from tests.wideband.sounding import LENGTH, RATE_HZ, bursts, noise, paths, rows, spread, write
+from tests.results import rows
+from tests.wideband.sounding import LENGTH, RATE_HZ, bursts, noise, paths, spread, write
 
 pytestmark = pytest.mark.gnuradio
 

@@ -1,7 +1,6 @@
 """Loopback peers and waiting, shared by the bridge and controller tests."""
 
 import atexit
-import csv
 import json
 import time
 from contextlib import ExitStack
@@ -68,8 +67,3 @@ class PlainPublisher:
 
     def __exit__(self, *_):
         self.context.destroy(linger=0)
-
-
-def rows(path):
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))

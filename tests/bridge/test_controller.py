@@ -7,7 +7,8 @@ import pytest
 from skysounder.beams import best_sweeps, read_sweeps
 from skysounder.bridge import Publisher, Subscriber
 from skysounder.control.logbook import Logbook
-from tests.bridge.peers import ANY_PORT, FIXTURES, PATIENCE_S, free_endpoint, rows
+from tests.bridge.peers import ANY_PORT, FIXTURES, PATIENCE_S, free_endpoint
+from tests.results import rows
 
 QUICK = ("--interval-s", 0.001)
 

@@ -15,9 +15,10 @@ from skysounder.errors import InputError
 from skysounder.models.hover import GPS
 from skysounder.models.hover_loss import End, HoverLink
 from skysounder.simulation.sweep import SimulatedLink
-from tests.bridge.peers import ANY_PORT, PATIENCE_S, free_endpoint, rows
+from tests.bridge.peers import ANY_PORT, PATIENCE_S, free_endpoint
 from tests.bridge.test_controller import client, simulator
 from tests.bridge.test_tracking import Slow
+from tests.results import rows
 
 OFF_CENTRE, CENTRED = 1, 2  # seeds, by where the first sweep finds the drone
 

@@ -15,7 +15,8 @@ from skysounder.cautions import collecting
 from skysounder.control.backends import MeshBackend, Node, RestClient
 from skysounder.errors import DeviceError, InputError, SkySounderError
 from tests.bridge.mesh_server import BEST, NOISE_DBM, RX_MAC, TX_MAC, Mesh
-from tests.bridge.peers import FIXTURES, free_endpoint, rows
+from tests.bridge.peers import FIXTURES, free_endpoint
+from tests.results import rows
 
 TX, RX = Node("drone", TX_MAC), Node("ground", RX_MAC)
 

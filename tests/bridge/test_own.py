@@ -19,9 +19,9 @@ from skysounder.models.hover import GPS
 from skysounder.models.hover_loss import End, HoverLink
 from skysounder.models.patterns import synthesised_pattern
 from skysounder.simulation.sweep import SimulatedLink
-from tests.bridge.peers import FIXTURES, PATIENCE_S, ROOT, free_endpoint, rows
+from tests.bridge.peers import FIXTURES, PATIENCE_S, ROOT, free_endpoint
 from tests.bridge.test_controller import QUICK, client, simulator
-from tests.bridge.test_tracking import codes
+from tests.results import codes, rows
 
 BENCH = """
 import itertools

@@ -20,7 +20,8 @@ from skysounder.flight import Fix, Position, Track, read_log, write_log
 from skysounder.models.hover import GPS
 from skysounder.models.hover_loss import HoverLink
 from skysounder.utc import parse_utc
-from tests.bridge.peers import PATIENCE_S, free_endpoint, rows, until
+from tests.bridge.peers import PATIENCE_S, free_endpoint, until
+from tests.results import rows
 
 NOON_NS = parse_utc("2025-06-01T12:00:00Z")
 TENTH_NS = 100_000_000

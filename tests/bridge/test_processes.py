@@ -12,7 +12,8 @@ import pytest
 from skysounder.bridge import Subscriber
 from skysounder.recording import CollectionWriter, open_recording
 from skysounder.simulation.rician import Link, RicianChannel
-from tests.bridge.peers import PATIENCE_S, ROOT, free_endpoint, next_message, rows, until
+from tests.bridge.peers import PATIENCE_S, ROOT, free_endpoint, next_message, until
+from tests.results import rows
 
 pytestmark = [pytest.mark.gnuradio, pytest.mark.slow]
 

@@ -7,7 +7,8 @@ import pytest
 
 from skysounder.control.backends import SounderBackend
 from skysounder.errors import DeviceError
-from tests.bridge.peers import ROOT, rows, until
+from tests.bridge.peers import ROOT, until
+from tests.results import rows
 
 TABLE = "tx_beam,rx_beam,pRx\n0,0,-70\n1,32,-60\n"
 SET = ["true", "{tx_beam}", "{rx_beam}"]

@@ -11,12 +11,9 @@ from skysounder.control.simulated_feed import SimulatedFeed
 from skysounder.control.steering import Steering
 from skysounder.models.hover import GPS
 from skysounder.models.hover_loss import End, HoverLink
-from tests.bridge.peers import ANY_PORT, ROOT, free_endpoint, rows
+from tests.bridge.peers import ANY_PORT, ROOT, free_endpoint
 from tests.bridge.test_controller import simulator
-
-
-def codes(result):
-    return {caution["code"] for caution in result["cautions"]}
+from tests.results import codes, rows
 
 
 def true_db(result, method):

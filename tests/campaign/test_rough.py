@@ -17,6 +17,7 @@ from tests.campaign.editing import hover_samples, rerecord
 from tests.campaign.scoring import Score, true_pair
 from tests.campaign.test_truth import both, true
 from tests.dsp.signals import gaussian
+from tests.results import codes
 
 pytestmark = pytest.mark.slow
 
@@ -29,10 +30,6 @@ def rows_of(day, track, number):
 def flagged(day):
     flags = {int(row["hover"]): set(row["flags"].split("|")) - {"", "overhead"} for row in day.table()}
     return {number: names for number, names in flags.items() if names}
-
-
-def codes(summary):
-    return {caution["code"] for caution in summary["cautions"]}
 
 
 def test_a_falling_snr_looks_like_no_physics(tmp_path, cli, monkeypatch):

@@ -1,6 +1,5 @@
 """A data set gives its results again elsewhere, and without its place no byte of it tells where it was."""
 
-import csv
 import json
 import os
 import re
@@ -27,6 +26,7 @@ from skysounder.survey import mapping
 from skysounder.utc import format_utc
 from tests.campaign.conftest import Day
 from tests.conftest import ROOT, missing
+from tests.results import codes, rows
 from tests.survey import routes
 
 CREDIT = "--author", "Test, A.", "--author", "The test's laboratory", "--license", "cc by 4.0"
@@ -49,15 +49,6 @@ def day(flown, tmp_path):
 @pytest.fixture(autouse=True)
 def no_map(monkeypatch):
     monkeypatch.setattr(mapping, "LEAST_POINTS", 10**9)
-
-
-def rows(path):
-    with path.open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def codes(document):
-    return {caution["code"] for caution in document["cautions"]}
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """MAT files, as Octave and SciPy load them, and what `--out` may replace."""
 
-import csv
 import json
 import shutil
 import subprocess
@@ -11,6 +10,7 @@ from scipy.io import loadmat
 
 from skysounder.export.mat_file import valid_names
 from tests.conftest import ROOT, missing
+from tests.results import rows
 
 RELEASED = ROOT / "tests/fixtures/formats/campaign-summary-1"
 
@@ -25,11 +25,6 @@ def octave(path, script):
     )
     assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
     return done.stdout.splitlines()
-
-
-def rows(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize(

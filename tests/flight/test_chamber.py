@@ -14,6 +14,7 @@ from skysounder.flight import read_chamber, read_effective_pattern
 from skysounder.models import elevation_published as published
 from skysounder.models.chamber import Cut
 from tests.flight.logs import save
+from tests.results import codes
 
 AZIMUTH = np.arange(200) * 1.8
 HEADER = "azimuth_deg,power_db,mount,polarisation\n"
@@ -154,10 +155,6 @@ def planes(tmp_path, header, cuts, name="planes.csv"):
 
 def losses(summary, key):
     return {m[key]: m["body_loss"]["mean_db"] for m in summary["mounts"] if m["body_loss"]}
-
-
-def codes(summary):
-    return {caution["code"] for caution in summary["cautions"]}
 
 
 @pytest.mark.parametrize(

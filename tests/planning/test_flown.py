@@ -1,6 +1,5 @@
 """Plan, simulate and campaign in a row; and what is owed when a flight falls short of its plan."""
 
-import csv
 import json
 import shutil
 
@@ -13,13 +12,9 @@ from skysounder.planning import BudgetSettings, FlightLimits, Hovers, plan_fligh
 from skysounder.simulation.flight import fly_plan
 from tests.planning.conftest import SITE
 from tests.planning.readers import east_north_m, stops_in
+from tests.results import rows
 
 QUICK = ("--sample-rate-hz", 4000, "--hover-s", 8)
-
-
-def rows(path):
-    with path.open() as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize(

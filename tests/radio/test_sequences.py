@@ -14,6 +14,7 @@ from skysounder_apps.install.bundle import write_bundle
 from tests.blocks.test_bundle import AS_ON_THE_RADIO
 from tests.radio import runs
 from tests.radio.virtual import USRPS
+from tests.results import codes
 
 pytestmark = [pytest.mark.gnuradio, pytest.mark.slow]
 
@@ -53,10 +54,6 @@ def sounding(virtual):
 
 def capture(radio, out, *flags, duration_s=0.5):
     return radio.cli("capture", "--duration", duration_s, "--out", out, "--json", *flags)
-
-
-def codes(document):
-    return {caution["code"] for caution in document["cautions"]}
 
 
 def assert_in_their_places(radio, out, rate_hz):

@@ -11,14 +11,11 @@ from skysounder.recording import load_calibration
 from skysounder.utc import parse_utc
 from tests.radio import runs
 from tests.radio.virtual import SOAPY_MODELS
+from tests.results import codes
 
 needs_gnuradio = pytest.mark.gnuradio
 AT_915 = ("--source", "soapy", "--frequency-hz", 915e6)
 RATES_HZ = {"rtlsdr": 1.024e6, "hackrf": 4e6, "plutosdr": 1.024e6}
-
-
-def codes(document):
-    return {caution["code"] for caution in document["cautions"]}
 
 
 def assert_no_splice(out):

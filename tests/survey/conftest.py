@@ -24,10 +24,6 @@ def survey(cli, tmp_path):
     return run
 
 
-def codes(summary):
-    return {caution["code"] for caution in summary["cautions"]}
-
-
 def read_csv(path):
     """Columns as arrays: of floats where they can be, with NaN for an empty cell."""
     with path.open() as file:

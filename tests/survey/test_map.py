@@ -10,8 +10,9 @@ import pytest
 from skysounder.flight import read_effective_pattern
 from skysounder.simulation.flight import Scenario, write_campaign
 from skysounder.survey import campaign_of_levels, run_survey
+from tests.results import codes
 from tests.survey import routes
-from tests.survey.conftest import codes, read_csv
+from tests.survey.conftest import read_csv
 
 
 def truth_db(place_m):

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from tests.results import codes
 from tests.survey import routes
-from tests.survey.conftest import codes, read_csv
+from tests.survey.conftest import read_csv
 
 pytestmark = pytest.mark.usefixtures("no_map")
 

@@ -1,6 +1,5 @@
 """Soundings with known echoes, from the textbook formulas. Nothing here is shared with the product."""
 
-import csv
 import json
 
 import numpy as np
@@ -63,12 +62,3 @@ def write(path, *channels, rate_hz=RATE_HZ, interval_s=0.1, frequency_hz=3.5e9):
     meta = {"global": {f"core:{key}": value for key, value in fields.items()}, "captures": captures}
     path.with_suffix(".sigmf-meta").write_text(json.dumps(meta | {"annotations": []}))
     return path.with_suffix(".sigmf-meta")
-
-
-def rows(path):
-    with path.open() as file:
-        return list(csv.DictReader(file))
-
-
-def codes(document):
-    return {caution["code"] for caution in document["cautions"]}

@@ -9,7 +9,8 @@ import yaml
 
 from skysounder.dsp import SequenceSettings, Waveform
 from skysounder.simulation.flight import Scenario, write_campaign
-from tests.wideband.sounding import bursts, codes, paths, rows, write
+from tests.results import codes, rows
+from tests.wideband.sounding import bursts, paths, write
 
 pytestmark = pytest.mark.slow
 

@@ -9,18 +9,8 @@ from scipy import signal
 from skysounder.analysis import measure_multipath
 from skysounder.analysis.delay_doppler import delay_doppler
 from skysounder.recording import open_recording
-from tests.wideband.sounding import (
-    LENGTH,
-    RATE_HZ,
-    bursts,
-    codes,
-    noise,
-    paths,
-    rows,
-    spread,
-    write,
-    zadoff_chu,
-)
+from tests.results import codes, rows
+from tests.wideband.sounding import LENGTH, RATE_HZ, bursts, noise, paths, spread, write, zadoff_chu
 
 TWO = ([0, 250], [0, -6])
 ZC = ("--waveform", "zc", "--length", LENGTH)

@@ -156,8 +156,7 @@ def run(args: argparse.Namespace) -> int:
         pair = BeamPair(*args.beams_deg, tx_elevation_deg=tx_elevation, rx_elevation_deg=rx_elevation)
     elif args.beam_elevations_deg is not None:
         raise InputError("--beam-elevations-deg belongs to a fixed pair; give --beams-deg too")
-    loop = {name: getattr(args, name) for name in ("rate_hz", "latency_s", "track_inputs")}
-    loop = {name: value for name, value in loop.items() if value is not None}
+    loop = given(args, "rate_hz", "latency_s", "track_inputs")
     if loop and not args.track:
         raise InputError("--rate-hz, --latency-s and --track-inputs describe a tracker; give --track too")
     sweep = SweptPair(

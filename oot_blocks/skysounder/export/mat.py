@@ -12,7 +12,6 @@ from skysounder.tables import Table
 from skysounder.tables.numbers import is_blank
 
 MAT_FORMAT = "skysounder-mat/1"
-_MAIN_TABLE = {"campaign": "hovers", "survey": "points", "multipath": "snapshots"}
 _OTHER_TABLES = re.compile(r"predicted|paths|profile|pattern-\d+")
 # These hold text even where every cell is empty or looks like a number, as a flight called 1 does.
 _TEXT = re.compile(
@@ -42,7 +41,7 @@ def _columns(table: Table) -> dict[str, Any]:
 def mat_variables(results: ResultsFolder) -> dict[str, Any]:
     """Each table under its name, the figures' tables under ``figures``, and ``summary``."""
     others = sorted(path.stem for path in results.path.glob("*.csv") if _OTHER_TABLES.fullmatch(path.stem))
-    variables = {name: _columns(results.table(name)) for name in (_MAIN_TABLE[results.command], *others)}
+    variables = {name: _columns(results.table(name)) for name in (results.main_table, *others)}
     if figures := sorted(path.stem for path in (results.path / "figures").glob("[!.]*.csv")):
         variables["figures"] = {name: _columns(results.table(f"figures/{name}")) for name in figures}
     return {**variables, "summary": results.summary}

@@ -35,6 +35,10 @@ class ResultsFolder:
     summary: dict[str, Any]
 
     @property
+    def main_table(self) -> str:
+        return {"campaign": "hovers", "survey": "points", "multipath": "snapshots"}[self.command]
+
+    @property
     def simulated(self) -> bool:
         return bool(self.summary.get("simulated"))
 

@@ -10,7 +10,6 @@ from skysounder.errors import InputError
 from skysounder.export.source import ResultsFolder
 from skysounder.writing import csv_cell
 
-TABLES = {"campaign": "hovers.csv", "survey": "points.csv", "multipath": "snapshots.csv"}
 # A hundredth of a dB, a metre or a degree; or a thousandth of a larger number.
 _SAME, _SAME_SHARE = 0.01, 1e-3
 # What follows so directly from the inputs that no release has changed it by more than this.
@@ -39,7 +38,7 @@ def differences(
     results: ResultsFolder, again: Path, names: Mapping[str, str], *, moved: bool
 ) -> tuple[str | None, bool]:
     """The first difference in words, and whether the basic numbers differ. That one is then told."""
-    table, first = TABLES[results.command], None
+    table, first = f"{results.main_table}.csv", None
     renamed = {csv_cell(old): csv_cell(new) for old, new in names.items()}
     for number, (old, new) in enumerate(zip_longest(_rows(results.path / table), _rows(again / table)), 1):
         if old is None or new is None:

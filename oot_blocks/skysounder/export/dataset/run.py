@@ -14,7 +14,7 @@ from skysounder.campaign.document import with_paths
 from skysounder.campaign.result import AGAIN_FOLDER
 from skysounder.cautions import Caution, held_back
 from skysounder.errors import InputError
-from skysounder.export.dataset.comparing import TABLES, differences
+from skysounder.export.dataset.comparing import differences
 from skysounder.export.dataset.credit import Credit
 from skysounder.export.dataset.flights import Flights
 from skysounder.export.dataset.folder import Shelf, filling, refuse_unless_empty, write_hashes
@@ -84,7 +84,7 @@ def write_dataset(
 ) -> Written:
     credit = Credit.of(authors, licence)
     refuse_unless_empty(out)
-    if not (table := results.path / TABLES[results.command]).is_file():
+    if not (table := results.path / f"{results.main_table}.csv").is_file():
         raise InputError(f"{table}: is missing", remedy=f"run 'skysounder {results.command}' again")
     # The readers' cautions were given with the results, and the README has those that the copies lose.
     with held_back():
